@@ -1,0 +1,29 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+
+.PHONY: demo test lint types bench
+
+demo: $(VENV)/.installed
+	$(BIN)/lotsmith solve wagner-whitin
+	$(BIN)/lotsmith check wagner-whitin
+
+test: $(VENV)/.installed
+	$(BIN)/pytest -q -n 2
+
+lint: $(VENV)/.installed
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+
+types: $(VENV)/.installed
+	MYPY=$(abspath $(BIN))/mypy bash .ci/types
+
+# stockpyl is only a yardstick, and its own requirements would downgrade ours.
+bench: $(VENV)/.installed
+	$(BIN)/pip install --quiet --no-deps stockpyl==1.0.2
+	set -e; for script in benchmarks/bench_*.py; do $(BIN)/python $$script; done
+
+$(VENV)/.installed: pyproject.toml
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/pip install --quiet --editable '.[dev]'
+	touch $@

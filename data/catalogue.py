@@ -1,0 +1,44 @@
+"""Many independent lot-sizing items over the same periods."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from .errors import InputError
+from .fields import Floats
+from .lot_sizing import LotSizing
+
+
+@dataclass(frozen=True, eq=False)
+class Catalogue:
+    """Items are validated one by one when they are planned, so that a bad one does not stop the rest."""
+
+    names: tuple[str, ...]
+    demand: Floats
+    """Items by periods."""
+    fields: Mapping[str, Any]
+    """Other `LotSizing` fields: a number, a series by period, or an array of shape (items, 1) or (items, periods)."""
+    period_labels: tuple[str, ...] | None = None
+    errors: Mapping[int, str] = field(default_factory=dict)
+    """Why an item could not be read, by its position from 0."""
+
+    def __len__(self) -> int:
+        return len(self.names)
+
+    def problem(self, position: int) -> LotSizing:
+        """The item at `position`, from 0, or an `InputError` that says what is wrong with it."""
+        if position in self.errors:
+            raise InputError(self.errors[position])
+        own = {name: _of_item(value, position) for name, value in self.fields.items()}
+        return LotSizing(
+            name=self.names[position], demand=self.demand[position], period_labels=self.period_labels, **own
+        )
+
+
+def _of_item(value: Any, position: int) -> Any:
+    if np.ndim(value) < 2:
+        return value
+    row = value[position]
+    return row[0] if len(row) == 1 else row

@@ -1,0 +1,98 @@
+"""The lot-sizing problem."""
+
+from typing import Literal, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from pydantic import model_validator
+
+from ..errors import InputError
+from ..fields import Discount, Floats, NonNegative, PerPeriod, Series, check_lengths, per_period
+from ..problem import Evaluation, Problem
+from .costing import cost_plan, net_stock, rounding_noise
+from .plan import LotSizingPlan
+
+
+class LotSizing(Problem):
+    """Meet known demand at the least cost of setups, units, holding and backlog."""
+
+    kind: Literal["lot_sizing"] = "lot_sizing"
+    demand: Series
+    setup_cost: PerPeriod
+    holding_cost: PerPeriod
+    unit_cost: PerPeriod = 0.0
+    backlog_cost: PerPeriod | None = None
+    """Per unit and period. Without it no backlog is allowed."""
+    capacity: PerPeriod | None = None
+    initial_inventory: NonNegative = 0.0
+    final_inventory: NonNegative = 0.0
+    """The least stock at the end of the last period. It pays holding like any other."""
+    discount: Discount = 1.0
+    period_labels: tuple[str, ...] | None = None
+
+    @model_validator(mode="after")
+    def _lengths_match(self) -> Self:
+        if not self.demand:
+            raise ValueError("demand: is empty; give at least one period")
+        varying = ("setup_cost", "holding_cost", "unit_cost", "backlog_cost", "capacity")
+        check_lengths(self.periods, **{name: getattr(self, name) for name in varying})
+        if self.period_labels is not None and len(self.period_labels) != self.periods:
+            raise ValueError(f"period_labels has {len(self.period_labels)} entries but needs {self.periods}")
+        return self
+
+    @property
+    def periods(self) -> int:
+        return len(self.demand)
+
+    def features(self) -> frozenset[str]:
+        used = {"backlog": self.backlog_cost, "capacity": self.capacity}
+        return frozenset(name for name, value in used.items() if value is not None)
+
+    def series(self, field: str) -> Floats:
+        """A field as an array by period. An absent backlog cost is 0, and an absent capacity is infinite."""
+        value = getattr(self, field)
+        if value is None:
+            value = np.inf if field == "capacity" else 0.0
+        return per_period(value, self.periods)
+
+    def net_demand(self) -> Floats:
+        """What production must cover: demand with the final stock added and the initial stock used up first."""
+        need = self.series("demand")
+        need[-1] += self.final_inventory
+        if self.initial_inventory:
+            uncovered = np.cumsum(need) - self.initial_inventory
+            uncovered[uncovered <= rounding_noise(self.initial_inventory)] = 0
+            first = int(np.count_nonzero(uncovered == 0))
+            need[: first + 1] = uncovered[: first + 1]
+        return need
+
+    def plan(self, production: ArrayLike, setup: ArrayLike | None = None) -> LotSizingPlan:
+        """The plan that makes `production`, by default with a setup wherever something is made."""
+        made = np.asarray(production, dtype=float)
+        if made.shape != (self.periods,):
+            raise InputError(f"production has {made.size} entries, but there are {self.periods} periods")
+        stock = net_stock(self, made)
+        return LotSizingPlan(
+            production=made,
+            setup=np.rint(np.asarray(made > 0 if setup is None else setup, dtype=float)).astype(int).tolist(),
+            inventory=np.where(stock > 0, stock, 0),
+            backlog=np.where(stock < 0, -stock, 0),
+        )
+
+    def evaluate(self, plan: LotSizingPlan) -> Evaluation:
+        return cost_plan(self, plan)
+
+    def infeasibility(self) -> str | None:
+        if self.capacity is None:
+            return None
+        needed, possible = np.cumsum(self.net_demand()), np.cumsum(self.series("capacity"))
+        short = needed - possible > rounding_noise(needed)
+        if self.backlog_cost is not None:
+            short[:-1] = False
+        if not short.any():
+            return None
+        first = int(short.argmax())
+        return (
+            f"period {first + 1} cannot be met: {needed[first]:.12g} units must be made by then, "
+            f"but capacity allows {possible[first]:.12g}"
+        )

@@ -1,0 +1,41 @@
+"""Calling a function with options that a user typed, so that none is misspelt or dropped."""
+
+import inspect
+from collections.abc import Callable, Mapping
+from typing import Any, TypeVar, get_type_hints
+
+from pydantic import ConfigDict, TypeAdapter, ValidationError
+
+from .errors import InputError, unknown_name
+from .record import explain
+
+T = TypeVar("T")
+
+_ANY_TYPE = ConfigDict(arbitrary_types_allowed=True, allow_inf_nan=False)
+
+
+def option_names(function: Callable[..., Any]) -> list[str]:
+    """The options of a method or formulation are its keyword-only parameters."""
+    parameters = inspect.signature(function).parameters.values()
+    return [parameter.name for parameter in parameters if parameter.kind is parameter.KEYWORD_ONLY]
+
+
+def call_with_options(owner: str, function: Callable[..., T], *arguments: Any, options: Mapping[str, Any]) -> T:
+    """Call `function`, after checking the names of `options` and their values against its annotations."""
+    known = option_names(function)
+    hints = get_type_hints(function, include_extras=True) if options else {}
+    checked = {}
+    for name, value in options.items():
+        if name not in known:
+            raise InputError(f"{owner}: {unknown_name('option', name, known)}")
+        try:
+            adapter: TypeAdapter[Any] = TypeAdapter(hints.get(name, Any) | None, config=_ANY_TYPE)
+            checked[name] = adapter.validate_python(value)
+        except ValidationError as error:
+            raise InputError(f"{owner}: {name}: {explain(error)}") from None
+    checked = {name: value for name, value in checked.items() if value is not None}
+    try:
+        inspect.signature(function).bind(*arguments, **checked)
+    except TypeError as error:
+        raise InputError(f"{owner}: {error}") from None
+    return function(*arguments, **checked)

@@ -1,0 +1,71 @@
+"""The answer to a problem, and its stored form."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields
+from typing import Any, Literal
+
+from pydantic_core import to_jsonable_python
+
+from .problem import Plan, Problem
+
+Status = Literal["optimal", "feasible", "infeasible", "unbounded", "no_solution"]
+
+SOLUTION_FORMAT_VERSION = 1
+
+
+@dataclass(frozen=True, kw_only=True)
+class Solution:
+    """A status, and where there is one a plan whose cost was recomputed from the problem alone."""
+
+    problem: Problem = field(repr=False)
+    """The problem that the plan answers: the discretised one, if `discretisation` came from a formulation."""
+    status: Status
+    method: str
+    solver: str | None = None
+    objective: float | None = None
+    bound: float | None = None
+    plan: Any = field(default=None, repr=False)
+    """The kind's `Plan`, or None."""
+    breakdown: Mapping[str, float] = field(default_factory=dict)
+    verified: bool | None = None
+    """Whether the plan passed re-costing and the model's constraints; None when there was no plan to check."""
+    variables: Mapping[str, Any] = field(default_factory=dict, repr=False)
+    """The values of variables that were added to the model, by name."""
+    discretisation: Mapping[str, Any] | None = None
+    details: Mapping[str, Any] = field(default_factory=dict, repr=False)
+    notes: tuple[str, ...] = ()
+    build_time: float = 0.0
+    transfer_time: float = 0.0
+    solve_time: float = 0.0
+
+    @property
+    def solved(self) -> bool:
+        return self.status in ("optimal", "feasible")
+
+    @property
+    def gap(self) -> float | None:
+        """The distance from the objective to the bound, relative to the larger of the two."""
+        if self.objective is None or self.bound is None:
+            return None
+        return relative_difference(self.objective, self.bound)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The JSON form, with the plan's headline decisions repeated at the top level."""
+        stored = {item.name: getattr(self, item.name) for item in fields(self) if item.name not in ("problem", "plan")}
+        plan: Plan | None = self.plan
+        head = {"format_version": SOLUTION_FORMAT_VERSION, "kind": self.problem.kind}
+        body = head | stored | {"gap": self.gap} | (plan.summary() if plan else {})
+        return {
+            **to_plain(body),
+            "plan": plan.model_dump(mode="json") if plan else None,
+            "problem": self.problem.model_dump(mode="json", exclude_defaults=True) | {"kind": self.problem.kind},
+        }
+
+
+def relative_difference(first: float, second: float) -> float:
+    return 0.0 if first == second else abs(first - second) / max(abs(first), abs(second))
+
+
+def to_plain(value: Any) -> Any:
+    """`value` in JSON's own types: numpy's become Python's, and infinities and NaN become None."""
+    return to_jsonable_python(value, inf_nan_mode="null", fallback=lambda item: item.tolist())
