@@ -1,0 +1,102 @@
+"""The machinery of extensions: added cost terms, and named rules that problem files can use."""
+
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from functools import wraps
+from importlib import import_module
+from typing import Any
+
+import pyomo.environ as pyo
+
+from ..data.errors import InputError, UnsupportedError, unknown_name
+from ..data.options import call_with_options
+from .origin import origin_of
+from .registry import Model
+
+Extender = Callable[..., Any]
+
+
+@dataclass(frozen=True)
+class Extension:
+    name: str
+    kinds: frozenset[str]
+    function: Extender
+
+    @property
+    def summary(self) -> str:
+        return (self.function.__doc__ or "").strip().split("\n")[0]
+
+
+_extensions: dict[str, Extension] = {}
+
+
+def add_cost(model: Model, name: str, cost: Any) -> None:
+    """Add a term to `total_cost`. It appears under `name` in the solution's breakdown."""
+    added = origin_of(model).added_costs
+    added[name] = added.get(name, 0) + cost
+    model.total_cost.set_value(model.total_cost.expr + cost)
+
+
+def register_extension(*, kinds: Iterable[str]) -> Callable[[Extender], Extender]:
+    """Register `function(model, block, *, options)`, which puts its variables and constraints on `block`.
+
+    The result is called as `function(model, **options)`, checks them against the annotations, and returns the block,
+    which is named after the function. Problem files can use the same name.
+    """
+
+    def register(function: Extender) -> Extender:
+        extension = _extensions[function.__name__] = Extension(function.__name__, frozenset(kinds), function)
+
+        @wraps(function)
+        def extend(model: Model, **options: Any) -> Any:
+            return _apply(model, extension, options)
+
+        return extend
+
+    return register
+
+
+def extensions_of(kind: str | None = None) -> dict[str, Extension]:
+    """The registered extensions by name: all, or those for one kind of problem."""
+    import_module("..extensions", __name__)
+    return {name: item for name, item in _extensions.items() if kind is None or kind in item.kinds}
+
+
+def apply_extensions(model: Model, entries: Iterable[Mapping[str, Any]]) -> None:
+    for entry in entries:
+        known, options = extensions_of(), dict(entry)
+        name = options.pop("name")
+        if name not in known:
+            raise InputError(unknown_name("extension", name, known))
+        _apply(model, known[name], options)
+
+
+def _apply(model: Model, extension: Extension, options: Mapping[str, Any]) -> Any:
+    origin = origin_of(model)
+    if origin.problem.kind not in extension.kinds:
+        raise UnsupportedError(f"{extension.name} is for {', '.join(sorted(extension.kinds))} problems only")
+    if not origin.formulation.extensible:
+        raise UnsupportedError(f"{origin.formulation.name} is not extensible; build the default formulation instead")
+    name, copies = extension.name, 1
+    while hasattr(model, name):
+        copies += 1
+        name = f"{extension.name}_{copies}"
+    block = pyo.Block(concrete=True)
+    model.add_component(name, block)
+    try:
+        call_with_options(extension.name, extension.function, model, block, options=options)
+    except Exception:
+        model.del_component(block)
+        raise
+    if origin.relaxed:
+        relax_integers(block)
+    return block
+
+
+def relax_integers(block: Model) -> None:
+    for variable in block.component_data_objects(pyo.Var):
+        if variable.is_integer():
+            lower, upper = variable.lower, variable.upper
+            variable.domain = pyo.Reals
+            variable.setlb(lower)
+            variable.setub(upper)

@@ -1,0 +1,55 @@
+"""Making more than demand needs.
+
+Remaining demand is a valid big-M only until an added rule makes surplus worth having. A formulation that relies on
+it adds the parameter `surplus_limit` to such bounds, and `solve` widens the limit until it provably cuts nothing off.
+"""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import pyomo.environ as pyo
+
+from ..data.errors import InputError
+from .registry import Model
+
+
+@dataclass
+class SurplusGuard:
+    block: Model
+    amount: Any
+    """A linear expression that is at least the surplus of any plan."""
+    rows: list[Any]
+    """The constraints that contain `surplus_limit`. Without them the model must admit any surplus."""
+    declared: bool = False
+
+
+def add_surplus_limit(model: Model) -> None:
+    model.surplus_limit = pyo.Param(initialize=0.0, mutable=True)
+
+
+def guard_surplus(model: Model, amount: Any, rows: Iterable[Any]) -> None:
+    """Record, in a builder, how to measure surplus and which constraints contain `surplus_limit`."""
+    # Kept on the parameter's block, so that it moves with the components into a larger model.
+    model.surplus_guard = SurplusGuard(model, amount, list(rows))
+
+
+def surplus_guards(model: Model) -> list[SurplusGuard]:
+    blocks = model.block_data_objects(active=True)
+    return [block.surplus_guard for block in blocks if hasattr(block, "surplus_guard")]
+
+
+def widen_surplus(model: Model, quantity: float) -> None:
+    """Let plans make at least `quantity` beyond demand."""
+    for guard in surplus_guards(model):
+        guard.block.surplus_limit.set_value(max(guard.block.surplus_limit.value, float(quantity)))
+
+
+def allow_surplus(model: Model, quantity: float) -> None:
+    """Declare that some optimal plan makes at most `quantity` beyond demand. `solve` then takes that on trust."""
+    if not (math.isfinite(quantity) and quantity >= 0):
+        raise InputError(f"the surplus must be a finite number of at least 0, not {quantity}")
+    widen_surplus(model, quantity)
+    for guard in surplus_guards(model):
+        guard.declared = True
