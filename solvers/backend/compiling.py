@@ -1,0 +1,121 @@
+"""From a Pyomo model to matrices. Pyomo's own HiGHS interfaces spend longer on this than HiGHS does solving."""
+
+from array import array
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+from pyomo.common.gc_manager import PauseGC
+from pyomo.core.expr.numeric_expr import LinearExpression, MonomialTermExpression
+from pyomo.core.expr.numvalue import native_numeric_types
+from pyomo.repn import generate_standard_repn
+from scipy import sparse
+
+from ...data.errors import InputError, UnsupportedError
+from ...data.fields import Floats
+from .program import Program
+
+_HANDLED = {pyo.Block, pyo.Constraint, pyo.Expression, pyo.Objective, pyo.Param, pyo.RangeSet, pyo.Set, pyo.Var}
+_HARMLESS = {pyo.BuildAction, pyo.BuildCheck, pyo.SetOf, pyo.Suffix}
+
+
+def compile_model(model: Any) -> Program:
+    if others := model.collect_ctypes(active=True) - _HANDLED - _HARMLESS:
+        names = ", ".join(sorted(kind.__name__ for kind in others))
+        raise UnsupportedError(f"the model has components of type {names}; restate them as linear constraints")
+    objectives = list(model.component_data_objects(pyo.Objective, active=True))
+    if len(objectives) != 1:
+        raise InputError(f"the model needs one active objective, but has {len(objectives)}")
+    with PauseGC():
+        variables = list({id(variable): variable for variable in model.component_data_objects(pyo.Var)}.values())
+        constraints = list(model.component_data_objects(pyo.Constraint, active=True))
+        columns = {id(variable): column for column, variable in enumerate(variables)}
+        try:
+            matrix, row_lower, row_upper = _rows(constraints, columns)
+            cost, offset, hessian = _objective(objectives[0], columns)
+        except KeyError:
+            raise InputError("the model uses a variable that belongs to another model") from None
+        lower, upper, integer = _bounds(variables)
+    sign = 1 if objectives[0].is_minimizing() else -1
+    hessian = None if hessian is None else sign * hessian
+    if not (np.isfinite(matrix.data).all() and np.isfinite(cost).all()) or np.isnan([row_lower, row_upper]).any():
+        raise InputError("the model has a coefficient that is NaN or infinite")
+    shape = (matrix, row_lower, row_upper, lower, upper, integer)
+    return Program(model, variables, constraints, *shape, sign * cost, sign * offset, hessian, sign)
+
+
+def coefficients_of(program: Program, expression: Any) -> tuple[Floats, float]:
+    """A linear expression as a coefficient for each column, and a constant."""
+    columns = {id(variable): column for column, variable in enumerate(program.variables)}
+    return _dense(generate_standard_repn(expression), columns)
+
+
+def _rows(constraints: list[Any], columns: dict[int, int]) -> tuple[Any, Floats, Floats]:
+    indices, values, starts = array("i"), array("d"), array("i", [0])
+    lows, highs = array("d"), array("d")
+    add_index, add_value = indices.append, values.append
+    for constraint in constraints:
+        low, body, high = constraint.to_bounded_expression(evaluate_bounds=True)
+        constant = 0.0
+        if body.__class__ is LinearExpression:
+            for term in body.args:
+                if term.__class__ is MonomialTermExpression:
+                    coefficient, variable = term.args
+                    add_index(columns[id(variable)])
+                    add_value(coefficient if coefficient.__class__ in native_numeric_types else coefficient())
+                elif term.__class__ in native_numeric_types or not term.is_potentially_variable():
+                    constant += pyo.value(term)
+                else:
+                    add_index(columns[id(term)])
+                    add_value(1.0)
+        else:
+            linear = generate_standard_repn(body, quadratic=False)
+            if not linear.is_linear():
+                raise UnsupportedError(f"the constraint {constraint.name} is not linear")
+            indices.extend(columns[id(variable)] for variable in linear.linear_vars)
+            values.extend(linear.linear_coefs)
+            constant = linear.constant
+        starts.append(len(indices))
+        lows.append(-np.inf if low is None else low - constant)
+        highs.append(np.inf if high is None else high - constant)
+    parts = (np.array(values), np.array(indices), np.array(starts))
+    matrix = sparse.csr_array(parts, shape=(len(constraints), len(columns)))
+    matrix.sum_duplicates()
+    matrix.eliminate_zeros()
+    return matrix, np.array(lows), np.array(highs)
+
+
+def _objective(objective: Any, columns: dict[int, int]) -> tuple[Floats, float, Any | None]:
+    terms = generate_standard_repn(objective.expr, quadratic=True)
+    if terms.nonlinear_expr is not None:
+        raise UnsupportedError(f"the objective {objective.name} is neither linear nor quadratic")
+    if not terms.quadratic_vars:
+        return *_dense(terms, columns), None
+    places = np.array([[columns[id(variable)] for variable in pair] for pair in terms.quadratic_vars]).T
+    half = sparse.csc_array((np.array(terms.quadratic_coefs, dtype=float), tuple(places)), shape=(len(columns),) * 2)
+    return *_dense(terms, columns), half + half.T
+
+
+def _dense(terms: Any, columns: dict[int, int]) -> tuple[Floats, float]:
+    coefficients = np.zeros(len(columns))
+    np.add.at(coefficients, np.array([columns[id(item)] for item in terms.linear_vars], int), terms.linear_coefs)
+    return coefficients, float(terms.constant)
+
+
+def _bounds(variables: list[Any]) -> tuple[Floats, Floats, Any]:
+    given = np.array([variable.bounds for variable in variables], dtype=float).reshape(-1, 2)
+    lower = np.where(np.isnan(given[:, 0]), -np.inf, given[:, 0])
+    upper = np.where(np.isnan(given[:, 1]), np.inf, given[:, 1])
+    is_integer: dict[int, bool] = {}  # by domain, since asking a variable is slow
+    integer = np.zeros(len(variables), dtype=bool)
+    for column, variable in enumerate(variables):
+        if (domain := id(variable.domain)) not in is_integer:
+            if not (variable.is_integer() or variable.is_continuous()):
+                raise UnsupportedError(f"the domain of {variable.name} is neither an interval nor whole numbers")
+            is_integer[domain] = variable.is_integer()
+        integer[column] = is_integer[domain]
+        if variable.fixed:
+            if variable.value is None:
+                raise InputError(f"{variable.name} is fixed, but has no value")
+            lower[column], upper[column] = max(lower[column], variable.value), min(upper[column], variable.value)
+    return lower, upper, integer

@@ -1,0 +1,110 @@
+"""One run of HiGHS."""
+
+import sys
+from collections.abc import Mapping
+from typing import Any
+
+import highspy
+import numpy as np
+from scipy import sparse
+
+from ...data.errors import InputError, UnsupportedError, unknown_name
+from ...data.fields import Floats
+from ..settings import Settings
+from .program import Outcome, Program, Termination
+from .scaling import objective_scale
+
+_Status = highspy.HighsModelStatus
+_TERMINATIONS: dict[Any, Termination] = {
+    _Status.kOptimal: "optimal",
+    _Status.kInfeasible: "infeasible",
+    _Status.kUnbounded: "unbounded",
+    _Status.kTimeLimit: "limit",
+    _Status.kIterationLimit: "limit",
+    _Status.kSolutionLimit: "limit",
+    _Status.kMemoryLimit: "limit",
+    _Status.kInterrupt: "limit",
+    _Status.kObjectiveBound: "limit",
+    _Status.kObjectiveTarget: "limit",
+}
+
+
+def run_highs(
+    program: Program, settings: Settings, start: Floats | None = None, overrides: Mapping[str, Any] | None = None
+) -> Outcome:
+    """`start` may hold NaN for values that HiGHS is to complete. `overrides` are HiGHS options."""
+    is_mip = bool(program.integer.any())
+    if is_mip and program.hessian is not None:
+        raise UnsupportedError("HiGHS solves no quadratic objective with integer variables; linearise it or use scip")
+    highs = configured_highs(settings, overrides or {})
+    scale = 1.0 if program.hessian is not None else objective_scale(program.cost)
+    if (program.lower > program.upper).any() or (program.row_lower > program.row_upper).any():
+        return Outcome("infeasible")
+    if not pass_program(highs, program, scale):
+        return Outcome("failed", notes=("HiGHS refused the model, whose numbers are too large; use larger units",))
+    if start is not None and is_mip:
+        known = np.flatnonzero(~np.isnan(start)).astype(np.int32)
+        highs.setSolution(len(known), known, start[known])
+    highs.run()
+
+    status, info = highs.getModelStatus(), highs.getInfo()
+    termination = _TERMINATIONS.get(status, "failed")
+    if status == _Status.kUnboundedOrInfeasible and program.cost.any():
+        highs.changeColsCost(len(program.cost), np.arange(len(program.cost), dtype=np.int32), 0 * program.cost)
+        highs.run()
+        by_feasibility: dict[Any, Termination] = {_Status.kOptimal: "unbounded", _Status.kInfeasible: "infeasible"}
+        return Outcome(by_feasibility.get(highs.getModelStatus(), "failed"))
+    if termination in ("infeasible", "unbounded"):
+        return Outcome(termination)
+    has_values = termination == "optimal" or info.primal_solution_status == highspy.kSolutionStatusFeasible
+    values = np.array(highs.getSolution().col_value) if has_values else None
+    bound = info.mip_dual_bound if is_mip else info.objective_function_value if termination == "optimal" else np.nan
+    trusted = termination != "failed" and np.isfinite(bound)
+    notes = () if termination == "optimal" else (f"HiGHS stopped early: {highs.modelStatusToString(status).lower()}",)
+    return Outcome(termination, values, bound / scale if trusted else None, max(info.mip_node_count, 0), notes)
+
+
+def configured_highs(settings: Settings, overrides: Mapping[str, Any]) -> Any:
+    # A scheduler left by a run with another thread count would make this one fail.
+    highspy.Highs.resetGlobalScheduler(True)
+    highs = highspy.Highs()
+    common = {"time_limit": settings.time_limit, "threads": settings.threads, "random_seed": settings.seed}
+    options = {
+        "output_flag": settings.log,
+        "log_to_console": False,
+        "mip_rel_gap": settings.gap,
+        "mip_abs_gap": 0.0,
+        "small_matrix_value": 1e-12,
+        **{name: value for name, value in common.items() if value is not None},
+        **(settings.solver_options if settings.solver == "highs" else {}),
+        **overrides,
+    }
+    for name, value in options.items():
+        _set_option(highs, name, value)
+    if settings.log:
+        highs.cbLogging.subscribe(lambda event: sys.stderr.write(event.message))
+    return highs
+
+
+def pass_program(highs: Any, program: Program, scale: float = 1.0) -> bool:
+    matrix = program.matrix
+    status = highs.passModel(
+        *(matrix.shape[1], matrix.shape[0], matrix.nnz),
+        *(int(highspy.MatrixFormat.kRowwise), int(highspy.ObjSense.kMinimize), scale * program.offset),
+        *(scale * program.cost, program.lower, program.upper, program.row_lower, program.row_upper),
+        *(matrix.indptr, matrix.indices, matrix.data, program.integer.astype(np.int32)),
+    )
+    if program.hessian is not None and status != highspy.HighsStatus.kError:
+        triangle = sparse.tril(program.hessian, format="csc")
+        shape = (triangle.shape[0], triangle.nnz, int(highspy.HessianFormat.kTriangular))
+        status = highs.passHessian(*shape, triangle.indptr, triangle.indices, triangle.data)
+    return bool(status != highspy.HighsStatus.kError)
+
+
+def _set_option(highs: Any, name: str, value: Any) -> None:
+    if highs.getOptionType(name)[0] != highspy.HighsStatus.kOk:
+        known = [option for option in dir(highspy.HighsOptions) if not option.startswith("_")]
+        raise InputError(unknown_name("HiGHS option", name, known))
+    text = str(value).lower() if isinstance(value, bool) else str(value)
+    if highs.setOptionValue(name, text) != highspy.HighsStatus.kOk:
+        raise InputError(f"the HiGHS option {name} cannot be {value!r}")

@@ -1,0 +1,1 @@
+"""Dedicated methods for single-item lot sizing."""

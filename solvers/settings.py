@@ -1,0 +1,49 @@
+"""Solver settings, in one spelling for every solver."""
+
+from time import perf_counter
+from typing import Annotated, Any
+
+from pydantic import Field
+
+from ..data.fields import Count, NonNegative, Positive
+from ..data.record import Record
+
+TOLERANCE = 1e-7
+"""Two costs this close, relatively, are the same. `optimal` means a gap of at most this."""
+
+
+class Settings(Record):
+    solver: str = "highs"
+    time_limit: Positive | None = None
+    gap: NonNegative = 0.0
+    threads: Annotated[Count, Field(ge=1, le=1024)] | None = None
+    seed: Annotated[Count, Field(lt=2**31)] | None = None
+    log: bool = False
+    solver_options: dict[str, Any] = Field(default_factory=dict)
+    """Options in the solver's own spelling."""
+
+
+class Clock:
+    """Shares one time limit among several solver runs."""
+
+    def __init__(self, settings: Settings) -> None:
+        self._settings = settings
+        self._started = perf_counter()
+
+    @property
+    def elapsed(self) -> float:
+        return perf_counter() - self._started
+
+    @property
+    def expired(self) -> bool:
+        return self._settings.time_limit is not None and self.elapsed >= self._settings.time_limit
+
+    def remaining(self) -> Settings:
+        """The settings, with what is left of the time limit."""
+        if self._settings.time_limit is None:
+            return self._settings
+        return self._settings.model_copy(update={"time_limit": max(self._settings.time_limit - self.elapsed, 1e-6)})
+
+
+def same_cost(first: float, second: float, tolerance: float = TOLERANCE, noise: float = 1e-12) -> bool:
+    return abs(first - second) <= tolerance * max(abs(first), abs(second)) + noise

@@ -1,0 +1,137 @@
+"""`solve`: one entry for problems and for built models."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from time import perf_counter
+from typing import Any
+
+from ..data.errors import InputError, SizeLimitError, UnsupportedError, unknown_name
+from ..data.options import call_with_options
+from ..data.problem import Plan, Problem
+from ..data.solution import Solution
+from ..formulations.registry import Formulation, Model, formulations_of
+from .registry import Method, Result, dedicated_methods, strategy_of
+from .settings import Settings, same_cost
+
+__all__ = ["Solution", "find_method", "methods_of", "solve", "solve_by"]
+
+
+def solve(
+    target: Problem | Model,
+    method: str | None = None,
+    *,
+    solver: str | None = None,
+    time_limit: float | None = None,
+    gap: float | None = None,
+    threads: int | None = None,
+    seed: int | None = None,
+    log: bool = False,
+    solver_options: Mapping[str, Any] | None = None,
+    warm_start: Solution | Plan | None = None,
+    **options: Any,
+) -> Solution:
+    """Solve a problem, by default with the best method for it, or a model that `build` made.
+
+    `method` names a dedicated method or a formulation; naming only a `solver` picks the best formulation.
+    Other options go to the method. Infeasibility and time limits are statuses of the solution, not exceptions.
+    """
+    given: dict[str, Any] = {"solver": solver, "time_limit": time_limit, "gap": gap, "threads": threads, "seed": seed}
+    given |= {"log": log or None, "solver_options": solver_options or None}
+    settings = Settings(**{name: value for name, value in given.items() if value is not None})
+    start = warm_start.plan if isinstance(warm_start, Solution) else warm_start
+    if isinstance(target, Problem):
+        if method is None:
+            return _solve_by_best(target, settings, start, options)
+        return solve_by(target, find_method(target.kind, method), settings, start, options)
+    if method is not None or options:
+        raise InputError("a method and its options belong to `build`; this model is already built")
+    from .model_solving import solve_model
+
+    return solve_model(target, settings, start)
+
+
+def methods_of(kind: str) -> dict[str, Method | Formulation]:
+    """Every way to solve a kind of problem, by name: the dedicated methods, then the formulations."""
+    methods, formulations = dedicated_methods(kind), formulations_of(kind)
+    if clashes := methods.keys() & formulations.keys():
+        raise InputError(f"the formulation {min(clashes)!r} has the name of a dedicated {kind} method; rename it")
+    return {**methods, **formulations}
+
+
+def find_method(kind: str, name: str) -> Method | Formulation:
+    # The dedicated methods come first, so that a recursion does not load Pyomo.
+    found = dedicated_methods(kind).get(name) or methods_of(kind).get(name)
+    if found is None:
+        raise InputError(unknown_name(f"{kind} method", name, methods_of(kind)))
+    return found
+
+
+def solve_by(
+    problem: Problem, method: Method | Formulation, settings: Settings, start: Plan | None, options: Mapping[str, Any]
+) -> Solution:
+    if isinstance(method, Formulation):
+        from ..formulations.building import build_unwatched
+        from .model_solving import solve_model
+
+        formulation_options = dict(options)
+        relax = bool(formulation_options.pop("relax", False))
+        return solve_model(build_unwatched(problem, method.name, relax, formulation_options), settings, start)
+
+    if refusal := method.refusal(problem):
+        raise UnsupportedError(refusal)
+    unused = [] if method.uses_solver else sorted(settings.model_fields_set)
+    if "solver" in unused:
+        from .backend.engines import find_engine
+
+        find_engine(settings.solver)
+    started = perf_counter()
+    arguments = (problem, settings) if method.uses_solver else (problem,)
+    result = call_with_options(method.name, method.run, *arguments, options=options)
+    solution = result if isinstance(result, Solution) else _verify(problem, result)
+    unused += ["warm_start"] if start is not None else []
+    notes = [f"{', '.join(unused)}: not used by the method {method.name}"] if unused else []
+    seconds = perf_counter() - started - solution.build_time - solution.transfer_time
+    return replace(solution, method=method.name, solve_time=seconds, notes=(*solution.notes, *notes))
+
+
+def _solve_by_best(problem: Problem, settings: Settings, start: Plan | None, options: Mapping[str, Any]) -> Solution:
+    wants_solver = "solver" in settings.model_fields_set or bool(settings.solver_options)
+    refusals: list[InputError] = []
+    for name in strategy_of(problem.kind).preference(problem):
+        method = find_method(problem.kind, name)
+        if wants_solver and isinstance(method, Method) and not method.uses_solver:
+            continue
+        try:
+            return solve_by(problem, method, settings, start, options)
+        except (UnsupportedError, SizeLimitError) as error:
+            refusals.append(error)
+    too_large = [error for error in refusals if isinstance(error, SizeLimitError)]
+    raise (too_large or refusals or [UnsupportedError(f"no {problem.kind} method uses a solver")])[-1]
+
+
+def _verify(given: Problem, result: Result) -> Solution:
+    problem = result.problem or given
+    claimed = Solution(
+        problem=problem,
+        status=result.status,
+        method="",
+        objective=result.objective,
+        bound=result.bound,
+        discretisation=result.discretisation,
+        details=result.details,
+        notes=result.notes,
+    )
+    if result.plan is None:
+        return replace(claimed, status="no_solution") if claimed.solved else claimed
+    evaluation = problem.evaluate(result.plan)
+    if not evaluation.feasible:
+        rejection = f"the plan was rejected: {'; '.join(evaluation.violations)}"
+        return replace(claimed, status="no_solution", objective=None, verified=False, notes=(*result.notes, rejection))
+    cost = evaluation.total
+    solution = replace(claimed, plan=result.plan, objective=cost, breakdown=evaluation.breakdown, verified=True)
+    if result.objective is None or not same_cost(cost, result.objective, result.tolerance):
+        mismatch = f"the method claimed a cost of {result.objective}, but the plan costs {cost}"
+        return replace(solution, status="feasible", bound=None, verified=False, notes=(*result.notes, mismatch))
+    if result.bound is None:
+        return replace(solution, bound=cost) if result.status == "optimal" else solution
+    return replace(solution, bound=min(result.bound, cost))
