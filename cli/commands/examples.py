@@ -1,0 +1,46 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ..output import JsonFlag, print_json
+
+
+def examples(
+    name: Annotated[str | None, typer.Argument(help="Print this example's problem file.")] = None,
+    out: Annotated[Path | None, typer.Option(help="Write the example to this file, to edit.")] = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """List the bundled examples, or write one out."""
+    import tomllib
+
+    from ...data.errors import InputError
+    from ...data.examples import example_names, example_path
+    from ...data.files import write_text
+    from ...reports.text import columns_table, plain_console
+
+    if name is None:
+        if out:
+            raise InputError("--out needs the name of an example")
+        texts = {example: example_path(example).read_text(encoding="utf-8") for example in example_names()}
+        rows = [
+            {"name": example, "kind": tomllib.loads(text)["kind"], "about": text.partition("\n")[0].lstrip("# ")}
+            for example, text in texts.items()
+        ]
+        if as_json:
+            print_json({"examples": rows})
+        else:
+            plain_console().print(columns_table({column: [row[column] for row in rows] for column in rows[0]}))
+        return
+    text = example_path(name).read_text(encoding="utf-8")
+    if out:
+        if out.suffix.lower() != ".toml":
+            raise InputError(f"{out}: an example is a TOML file, so its name must end in .toml")
+        if out.exists():
+            raise InputError(f"{out} already exists; choose another name")
+        write_text(out, text)
+        typer.echo(f"wrote {out}; edit it, then run: lotsmith solve {out}", err=True)
+    if as_json:
+        print_json(tomllib.loads(text))
+    elif not out:
+        print(text, end="")

@@ -1,0 +1,29 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ..options import MethodOptions, parse_assignments
+from ..output import JsonFlag, print_json
+from ..source import Source, SourceOptions
+
+
+def export(
+    source: Source,
+    out: Annotated[Path, typer.Option(help="The file to write, ending in .lp or .mps.")],
+    reading: SourceOptions,
+    method: Annotated[str | None, typer.Option(help="The formulation; an extensible one by default.")] = None,
+    relax: Annotated[bool, typer.Option("--relax", help="Write the LP relaxation.")] = False,
+    option: MethodOptions = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Write the model as an LP or MPS file."""
+    from ...formulations import building, exporting, origin
+
+    model = building.build(reading.load_problem(source), method, relax=relax, **parse_assignments("--option", option))
+    exporting.export(model, out)
+    name = origin.origin_of(model).formulation.name
+    if as_json:
+        print_json({"file": str(out), "method": name, "variables": model.nvariables(), "rows": model.nconstraints()})
+    else:
+        print(f"wrote {out}: {name}, {model.nvariables():,} variables, {model.nconstraints():,} constraints")

@@ -1,0 +1,4 @@
+from .plots import plot as plot
+from .plots import save_plot as save_plot
+from .text import print_check as print_check
+from .text import print_solution as print_solution
