@@ -1,0 +1,56 @@
+"""Proofs from the data alone that the capacity cannot be enough. With setup times, no quick test finds every case."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..fields import Floats
+
+if TYPE_CHECKING:
+    from .problem import MultiItem
+
+_MARGIN = 1 + 1e-12  # rounding alone must never call a problem infeasible
+
+
+def overload(problem: "MultiItem") -> str | None:
+    """The first reason found why no plan exists: one item that cannot be made in time, or all of them together."""
+    available = problem.series("capacity") + problem.series("overtime_limit")
+    work, setups = np.zeros(problem.periods), np.zeros(problem.periods)
+    for item, (name, single) in zip(problem.items, problem.single_items().items(), strict=True):
+        due = np.cumsum(single.net_demand())
+        if item.backlog_cost is not None:
+            due[:-1] = 0
+        usable = available * _MARGIN >= item.setup_time
+        if (period := _first((due > 0) & (np.cumsum(usable) == 0))) is not None:
+            return (
+                f"item {name} is due in period {period + 1}, but its setup time of {item.setup_time:.12g} "
+                "exceeds the capacity of every period until then"
+            )
+        room = np.maximum(available * _MARGIN - item.setup_time, 0)
+        needed = item.unit_time * due
+        if (period := _first(needed > np.cumsum(room))) is not None:
+            return (
+                f"item {name} cannot be met in period {period + 1}: it needs {needed[period]:.10g} of capacity by "
+                f"then, but its setups leave {room[: period + 1].sum():.10g} even with no other item"
+            )
+        work += needed
+        setups += item.setup_time * _fewest_setups(due, needed, room)
+    total = np.cumsum(available)
+    if (period := _first(work + setups > total * _MARGIN)) is None:
+        return None
+    return (
+        f"period {period + 1} cannot be met: by then units need {work[period]:.12g} of capacity and setups at least "
+        f"{setups[period]:.12g}, but there is {total[period]:.12g}"
+    )
+
+
+def _fewest_setups(due: Floats, needed: Floats, room: Floats) -> Floats:
+    """By each period: at least one if anything is due, and no lot is larger than the roomiest period so far."""
+    largest = np.maximum.accumulate(room)
+    lots = np.divide(needed, largest, out=np.zeros_like(needed), where=largest > 0)
+    return np.maximum(np.ceil(lots / _MARGIN), due > 0)
+
+
+def _first(flags: NDArray[np.bool_]) -> int | None:
+    return int(flags.argmax()) if flags.any() else None
