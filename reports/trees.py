@@ -1,0 +1,74 @@
+"""A scenario tree with its decisions."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.ticker import MaxNLocator
+from numpy.typing import ArrayLike
+
+from ..data.errors import InputError
+from ..data.scenario_tree import ScenarioTree
+from .plots import DEMAND, PRODUCTION, SHORTAGE, prepare_axes
+from .text import show
+
+MAX_DRAWN_NODES = 1_500
+_MAX_LABELS_IN_STAGE = 9
+
+
+def plot_tree(
+    tree: ScenarioTree,
+    production: ArrayLike | None = None,
+    ax: Axes | None = None,
+    *,
+    backlog: ArrayLike | None = None,
+    title: str = "Scenario tree",
+) -> Axes:
+    """Cumulative demand along every branch, with a disc sized by the lot wherever something is made.
+
+    `production` and `backlog` have one entry for each node. Of a large tree only the first periods are drawn.
+    """
+    made, owed = _by_node(tree, "production", production), _by_node(tree, "backlog", backlog)
+    sizes = np.cumsum([len(nodes) for nodes in tree.stages])
+    last = max(int(np.searchsorted(sizes, MAX_DRAWN_NODES, side="right")) - 1, 1)
+    cut = f" (first {last} of {tree.periods} periods)" if last < tree.periods else ""
+    ax = prepare_axes(ax, title + cut, "end of period", "cumulative demand")
+    drawn = tree.stage <= last
+    points = np.column_stack([tree.stage, tree.cumulative_demand])
+    below = np.flatnonzero(drawn)[1:]
+    branches: Any = np.stack([points[tree.parent[below]], points[below]], axis=1)
+    widths = 0.25 + 2.5 * np.sqrt(tree.probability[below])
+    ax.add_collection(LineCollection(branches, linewidths=widths, colors=DEMAND, alpha=0.4, zorder=1))
+    if (making := drawn & (made > 0)).any():
+        area = 14 + 260 * made[making] / made[making].max()
+        ax.scatter(*points[making].T, area, PRODUCTION, edgecolors="white", linewidths=0.5, label="makes a lot")
+        _label_lots(ax, tree, points, np.where(making, made, 0))
+    if (short := drawn & (owed > 0)).any():
+        ax.scatter(*points[short].T, 14, SHORTAGE, marker="x", linewidths=0.9, label="is short")
+    if making.any() or short.any():
+        for handle in ax.legend(frameon=False, loc="upper left").legend_handles:
+            handle.set_sizes([40])  # type: ignore[union-attr]
+    ax.autoscale_view()
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+    return ax
+
+
+def _by_node(tree: ScenarioTree, name: str, values: ArrayLike | None) -> Any:
+    array = np.zeros(len(tree)) if values is None else np.asarray(values, dtype=float)
+    if array.shape != (len(tree),):
+        raise InputError(f"{name} has {array.size} entries, but the tree has {len(tree)} nodes")
+    return array
+
+
+def _label_lots(ax: Axes, tree: ScenarioTree, points: Any, made: Any) -> None:
+    """Write each lot beside its node, in stages that have room, skipping any that would cover another."""
+    spacing = 0.04 * points[made > 0, 1].max()
+    for nodes in tree.stages:
+        lots, previous = nodes[made[nodes] > 0], -np.inf
+        for node in lots[np.argsort(points[lots, 1])] if len(lots) <= _MAX_LABELS_IN_STAGE else ():
+            if points[node, 1] - previous >= spacing:
+                previous = points[node, 1]
+                text = show(round(made[node]) if made[node] >= 100 else float(f"{made[node]:.3g}"))
+                style: dict[str, Any] = {"color": PRODUCTION, "fontsize": 8, "ha": "right"}
+                ax.annotate(text, points[node], (-5, 7), textcoords="offset points", **style)
