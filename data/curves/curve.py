@@ -70,13 +70,13 @@ class Curve:
     def piecewise(self, end: float) -> Piecewise:
         """The curve from 0 to `end` as a piecewise polynomial, with its integral and its kinks."""
         if end not in self._piecewise:
-            edges, corners = _FIRST_EDGES * end if self.coefficients is None else np.array([0, end]), np.empty(0)
+            edges, corners = _FIRST_EDGES * end if self.coefficients is None else np.array([0.0, end]), np.empty(0)
             if isinstance(self._form, PointsForm):
                 times = self._form.columns[0]
                 if times[0] > 0 or (self._form.interpolation == "linear" and times[-1] < end * (1 - 1e-12)):
                     raise InputError(f"the points cover {times[0]:g} to {times[-1]:g}, but 0 to {end:g} is needed")
                 corners = times[(times > 0) & (times < end)]
-                edges = np.concatenate([[0], corners, [end]])
+                edges = np.concatenate([[0.0], corners, [end]])
             self._piecewise = {end: approximate(self, edges, corners)}
         return self._piecewise[end]
 

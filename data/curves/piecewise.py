@@ -36,7 +36,6 @@ class Piecewise:
     edges: Floats
     breaks: Floats
     """Points just on either side of each kink or jump."""
-    scale: float
 
 
 def approximate(function: Function, edges: Floats, corners: ArrayLike = ()) -> Piecewise:
@@ -54,8 +53,9 @@ def approximate(function: Function, edges: Floats, corners: ArrayLike = ()) -> P
         points[:, -1] = np.nextafter(right, left)  # a jump belongs to the piece on its right
         values = function(points)
         sizes = np.abs(values).max(axis=1)
-        scale = scale or float(sizes.max())
-        if sizes.max() > 1e9 * scale:
+        if not scale or width.max() > 1e-6 * span:
+            scale = max(scale, float(sizes.max()))
+        if sizes.max() > 1e3 * scale:
             raise InputError(f"grows without bound near {left[sizes.argmax()]:.6g}")
         series = values @ _TO_CHEBYSHEV
         rounding = 1e-15 * np.abs(right) * np.ptp(values, axis=1) / width
@@ -73,7 +73,7 @@ def approximate(function: Function, edges: Floats, corners: ArrayLike = ()) -> P
     found = np.append(starts[order], edges[-1])
     polynomial = PPoly.construct_fast(np.ascontiguousarray(coefficients[order, ::-1].T), found)
     breaks = np.unique(np.concatenate([known, np.nextafter(known, -np.inf), _around_narrowest(found)]))
-    return Piecewise(polynomial, polynomial.antiderivative(), found, breaks, scale)
+    return Piecewise(polynomial, polynomial.antiderivative(), found, breaks)
 
 
 def _around_narrowest(edges: Floats) -> Floats:
