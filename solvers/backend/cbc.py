@@ -1,0 +1,94 @@
+"""One run of the `cbc` program."""
+
+import re
+import tempfile
+from pathlib import Path
+
+import numpy as np
+
+from ...data.errors import InputError, UnsupportedError, unknown_name
+from ...data.fields import Floats
+from ..settings import Settings
+from .executables import executable_output, last_match, last_words, printed_bound, run_executable
+from .program import Outcome, Program, Termination
+from .standard_form import write_mps
+
+# How the first line of CBC's solution file begins.
+_TERMINATIONS: dict[str, Termination] = {
+    "Optimal": "optimal",
+    "Infeasible": "infeasible",
+    "Integer infeasible": "infeasible",
+    "Unbounded": "unbounded",
+    "Stopped on difficulties": "failed",
+    "Stopped": "limit",
+}
+_COMPLAINT = r"^(?:Coin:)?(.*(?:is illegal for|was provided for|Possible options for|No match for).*)$"
+_MOST_THREADS = 99  # from 100, the number also selects a mode
+
+
+def run_cbc(program: Program, settings: Settings, start: Floats | None) -> Outcome:
+    if program.hessian is not None:
+        raise UnsupportedError("CBC solves no quadratic objective; linearise it or use scip")
+    with tempfile.TemporaryDirectory(prefix="lotsmith-") as name:
+        folder = Path(name)
+        command = ["cbc", "model.mps", *_options(settings)]
+        write_mps(program, folder / "model.mps")
+        if start is not None and (known := np.flatnonzero(program.integer & ~np.isnan(start))).size:
+            (folder / "start").write_text("".join(f"{column} x{column} {start[column]:.0f}\n" for column in known))
+            command += ["-mipstart", "start"]
+        log = run_executable([*command, "-solve", "-solution", "status", "-saveSolution", "values"], folder, settings)
+        if not (folder / "values").exists():
+            return Outcome("failed", notes=(f"CBC ended without an answer: {last_words(log)}",))
+        with (folder / "status").open() as file:
+            status = file.readline().partition(" - objective")[0]
+        rows, columns = np.fromfile(folder / "values", np.int32, 2)
+        values = np.fromfile(folder / "values", np.float64, columns, offset=8 * (2 + 2 * int(rows)))
+    return _outcome(program, status, values, log)
+
+
+def _outcome(program: Program, status: str, values: Floats, log: str) -> Outcome:
+    termination = next((ending for words, ending in _TERMINATIONS.items() if status.startswith(words)), "failed")
+    if termination == "infeasible" and "infeasible or unbounded" in log:
+        termination = "unbounded"
+    if termination in ("infeasible", "unbounded"):
+        return Outcome(termination)
+    nodes = int(last_match(r"^Enumerated nodes:\s+(\d+)", log) or 0)
+    bound = printed_bound(last_match(r"^Lower bound:\s+(\S+)", log))
+    if termination == "optimal":
+        return Outcome(termination, values, bound if "gap" in status else program.objective(values), nodes)
+    has_values = program.integer.any() and "no integer solution" not in status
+    notes = (f"CBC stopped early: {status.lower()}",)
+    return Outcome(termination, values if has_values else None, bound if termination == "limit" else None, nodes, notes)
+
+
+def _options(settings: Settings) -> list[str]:
+    seed = None if settings.seed is None else settings.seed % (2**31 - 1) + 1  # 0 would mean the time of day
+    common = {
+        "timeMode": "elapsed",
+        "seconds": settings.time_limit,
+        "ratioGap": settings.gap,
+        "allowableGap": 0,
+        "increment": 1e-9,
+        "threads": min(settings.threads, _MOST_THREADS) if (settings.threads or 1) > 1 and settings.threads else None,
+        "randomSeed": seed,
+        "randomCbcSeed": seed,
+    }
+    own = {name: _checked(name, value) for name, value in settings.solver_options.items()}
+    chosen = {name: value for name, value in common.items() if value is not None} | own
+    return [word for name, value in chosen.items() for word in (f"-{name}", str(value))]
+
+
+def _checked(name: str, value: object) -> str:
+    """CBC skips what it does not understand, so it is asked first."""
+    listing = executable_output(["cbc"], "allCommands all\n?\nquit\n")
+    parameters = listing.partition("Commands are:")[2].partition("Actions or string parameters:")[0]
+    words = " ".join(line for line in parameters.splitlines() if line.startswith(" ")).lower().split()
+    spellings = {re.sub(r"[()]", "", word): word.partition("(")[0] for word in words}
+    if not any(full.startswith(name.lower()) and len(name) >= len(short) for full, short in spellings.items()):
+        raise InputError(unknown_name("CBC option", name, spellings))
+    text = {True: "on", False: "off"}[value] if isinstance(value, bool) else str(value)
+    if not re.fullmatch(r"[\w.+-]+", text) or last_match(
+        _COMPLAINT, executable_output(["cbc", f"-{name}", text, "-quit"])
+    ):
+        raise InputError(f"the CBC option {name} cannot be {value!r}")
+    return text

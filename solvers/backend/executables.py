@@ -1,0 +1,65 @@
+"""Running a solver that is a separate program, and reading its log."""
+
+import re
+import subprocess
+import sys
+import threading
+from decimal import Decimal
+from functools import cache
+from pathlib import Path
+
+from ..settings import Settings
+
+_OVERRUN_FACTOR, _OVERRUN_SECONDS = 2, 5
+
+
+def run_executable(command: list[str], folder: Path, settings: Settings) -> str:
+    """The program's log. It is killed if it runs far past the time limit, or if this call is interrupted."""
+    lines = []
+    with subprocess.Popen(
+        command, cwd=folder, stdin=subprocess.DEVNULL, stdout=subprocess.PIPE, stderr=subprocess.STDOUT
+    ) as process:
+        assert process.stdout is not None
+        allowed = _OVERRUN_FACTOR * (settings.time_limit or threading.TIMEOUT_MAX) + _OVERRUN_SECONDS
+        watchdog = threading.Timer(min(allowed, threading.TIMEOUT_MAX / 2), process.kill)
+        watchdog.start()
+        try:
+            for line in process.stdout:
+                lines.append(line.decode(errors="replace"))
+                if settings.log:
+                    sys.stderr.write(lines[-1])
+        except BaseException:
+            process.kill()
+            raise
+        finally:
+            watchdog.cancel()
+    return "".join(lines)
+
+
+def executable_output(command: list[str], typed: str = "") -> str:
+    return _output(tuple(command), typed)
+
+
+def executable_version(command: list[str]) -> str:
+    return last_match(r"\A(?s:.*?)(\d+(?:\.\d+)+)", executable_output(command)) or "unknown"
+
+
+def last_match(pattern: str, log: str) -> str | None:
+    found: list[str] = re.findall(pattern, log, re.MULTILINE)
+    return found[-1] if found else None
+
+
+def printed_bound(text: str | None) -> float | None:
+    """A lower bound from a log, less what printing may have rounded it up by."""
+    if text is None or not abs(float(text)) < 1e40:
+        return None
+    return float(text) - 0.5 * 10.0 ** int(Decimal(text).as_tuple().exponent)
+
+
+def last_words(log: str) -> str:
+    return " ".join(log.strip().splitlines()[-2:])[:200]
+
+
+@cache
+def _output(command: tuple[str, ...], typed: str) -> str:
+    return subprocess.run(command, input=typed, capture_output=True, text=True, errors="replace", check=False).stdout

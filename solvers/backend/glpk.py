@@ -1,0 +1,82 @@
+"""One run of GLPK's `glpsol` program."""
+
+import math
+import re
+import tempfile
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from ...data.errors import InputError, UnsupportedError, unknown_name
+from ...data.fields import Floats
+from ..settings import Settings
+from .executables import last_match, last_words, printed_bound, run_executable
+from .program import Outcome, Program
+from .standard_form import write_mps
+
+# glpsol's options that steer the search. The others choose files and formats, or change the problem.
+_SWITCHES = re.findall(
+    r"\w+",
+    """scale noscale luf btf ft cbg cgr primal dual std adv bib steep nosteep relax norelax flip presol nopresol exact
+    xcheck first last mostf drtom pcost dfs bfs bestp bestb intopt nointopt binarize fpump gomory mir cover clique
+    cuts""",
+)
+_VALUED = {"tmlim": r"\d{1,6}", "memlim": r"[1-9]\d{0,6}", "proxy": r"[1-9]\d{0,5}", "mipgap": r"\d+\.?\d*(e-?\d+)?"}
+_LONGEST_LIMIT = 2_000_000  # it counts milliseconds in 32 bits
+
+
+def run_glpk(program: Program, settings: Settings, start: Floats | None) -> Outcome:
+    """GLPK takes no start and has no random choices, so the seed shuffles the columns."""
+    if program.hessian is not None:
+        raise UnsupportedError("GLPK solves no quadratic objective; linearise it or use scip")
+    command = ["glpsol", "--freemps", "model.mps", "--write", "solution", *_options(settings)]
+    order = np.arange(len(program.cost))
+    if settings.seed:
+        order = np.random.RandomState(settings.seed).permutation(order)
+    by_column = {name: getattr(program, name)[order] for name in ("lower", "upper", "integer", "cost")}
+    with tempfile.TemporaryDirectory(prefix="lotsmith-") as name:
+        folder = Path(name)
+        write_mps(replace(program, matrix=program.matrix[:, order], **by_column), folder / "model.mps")
+        log = run_executable(command, folder, settings)
+        if not (folder / "solution").exists():
+            return Outcome("failed", notes=(f"GLPK ended without an answer: {last_words(log)}",))
+        lines = [line.split() for line in (folder / "solution").read_text().splitlines()]
+
+    # The solution line is "s mip ROWS COLUMNS STATUS COST" or "s bas ROWS COLUMNS PRIMAL DUAL COST".
+    _, kind, _, _, *statuses, _ = next(line for line in lines if line[0] == "s")
+    values = np.empty(len(order))
+    values[order] = [float(line[2 if kind == "mip" else 3]) for line in lines if line[0] == "j"]
+    return _outcome(program, "".join(statuses), values, log)
+
+
+def _outcome(program: Program, status: str, values: Floats, log: str) -> Outcome:
+    nodes = sum(map(int, re.findall(r"\d+", last_match(r"^\+.*\((\d+; \d+)\)", log) or "")))
+    if status in ("o", "ff"):
+        return Outcome("optimal", values, program.objective(values), nodes)
+    if re.search("UNBOUNDED|NO DUAL FEASIBLE", log):
+        return Outcome("unbounded")
+    if re.search("HAS NO (PRIMAL |INTEGER )?FEASIBLE", log):
+        return Outcome("infeasible")
+    found = values if status.startswith("f") else None
+    bound = printed_bound(last_match(r"^\+.*>=\s+(-?\d\S+)", log))
+    if "GAP TOLERANCE REACHED" in log:
+        return Outcome("optimal", found, bound, nodes)
+    if "TIME LIMIT EXCEEDED" in log:
+        return Outcome("limit", found, bound, nodes, ("GLPK stopped early: time limit reached",))
+    return Outcome("failed", found, None, nodes, ("GLPK stopped early: numerical trouble",))
+
+
+def _options(settings: Settings) -> list[str]:
+    words = ["--mipgap", repr(settings.gap)]
+    if settings.time_limit is not None:
+        words += ["--tmlim", str(min(math.ceil(settings.time_limit), _LONGEST_LIMIT))]
+    for name, value in settings.solver_options.items():
+        if name not in (*_SWITCHES, *_VALUED):
+            raise InputError(unknown_name("GLPK option", name, (*_SWITCHES, *_VALUED)))
+        if name in _SWITCHES and value is not True:
+            raise InputError(f"the GLPK option {name} is a switch, which can only be true, not {value!r}")
+        if name in _VALUED and not re.fullmatch(_VALUED[name], str(value)):
+            raise InputError(f"the GLPK option {name} cannot be {value!r}")
+        words += [f"--{name}"] if name in _SWITCHES else [f"--{name}", str(value)]
+    return words

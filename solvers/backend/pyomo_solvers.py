@@ -1,0 +1,138 @@
+"""Any other solver that Pyomo drives, by its name in Pyomo's `SolverFactory`."""
+
+import math
+import sys
+from contextlib import nullcontext, redirect_stdout
+from typing import Any
+
+import highspy
+import numpy as np
+import pyomo.environ as pyo
+from pyomo.common.log import LoggingIntercept
+from pyomo.core.expr.numeric_expr import LinearExpression
+
+from ...data.errors import InputError, unknown_name
+from ...data.fields import Floats
+from ..settings import Settings
+from .program import Outcome, Program, Termination
+
+_COMMON = ("time_limit", "gap", "threads", "seed")
+_SPELLINGS = {
+    "gurobi": ("TimeLimit", "MIPGap", "Threads", "Seed"),
+    "cplex": ("timelimit", "mip_tolerances_mipgap", "threads", "randomseed"),
+    "xpress": ("timelimit", "miprelstop", "threads", "randomseed"),
+    "mosek": ("dparam.optimizer_max_time", "dparam.mio_tol_rel_gap", "iparam.num_threads", "iparam.mio_seed"),
+    "cbc": ("seconds", "ratioGap", "threads", "randomCbcSeed"),
+    "highs": ("time_limit", "mip_rel_gap", "threads", "random_seed"),
+    "scip": ("limits/time", "limits/gap", "lp/threads", "randomization/randomseedshift"),
+}
+_PACKAGES = {"gurobi": "gurobipy", "cplex": "cplex", "xpress": "xpress", "mosek": "mosek", "scip": "pyscipopt"}
+_TERMINATIONS: dict[str, Termination] = {
+    **dict.fromkeys(("optimal", "globallyOptimal"), "optimal"),
+    **dict.fromkeys(("unbounded", "infeasibleOrUnbounded"), "unbounded"),
+    **dict.fromkeys(("maxTimeLimit", "maxIterations", "maxEvaluations", "minFunctionValue"), "limit"),
+    **dict.fromkeys(("feasible", "locallyOptimal", "userInterrupt", "resourceInterrupt"), "limit"),
+    "infeasible": "infeasible",
+}
+
+
+def check_pyomo_solver(name: str, built_in: list[str]) -> None:
+    # Pyomo would take any unknown name for a program on the PATH; here that needs the prefix "asl:".
+    known = [solver for solver in pyo.SolverFactory if not solver.startswith("_")]
+    if name not in known and not name.startswith("asl:"):
+        raise InputError(unknown_name("solver", name, {*built_in, *known}))
+    with LoggingIntercept(module="pyomo"):
+        available = pyo.SolverFactory(name).available(exception_flag=False)
+    if not available:
+        package = _PACKAGES.get(_vendor(name))
+        advice = f"pip install {package}" if package else "its program on the PATH or its Python package"
+        raise InputError(f"the solver {name} is not installed or has no licence; Pyomo needs {advice}")
+
+
+def pyomo_solver_version(name: str) -> str:
+    version = getattr(pyo.SolverFactory(name), "version", tuple)()
+    return ".".join(map(str, version)) if version else "unknown"
+
+
+def run_pyomo_solver(program: Program, settings: Settings, start: Floats | None) -> Outcome:
+    name = settings.solver
+    solver, model = pyo.SolverFactory(name), _as_model(program)
+    given = {setting: value for setting in _COMMON if (value := getattr(settings, setting)) is not None}
+    arguments: dict[str, Any] = {"load_solutions": False, "tee": settings.log}
+    notes: tuple[str, ...] = ()
+    if spelling := dict(zip(_COMMON, _SPELLINGS.get(_vendor(name), ()), strict=False)):
+        options = {spelling[setting]: value for setting, value in given.items()}
+    else:
+        options = {}
+        arguments |= {"timelimit": math.ceil(settings.time_limit)} if settings.time_limit else {}
+        if unused := [setting for setting in given if setting != "time_limit" and setting in settings.model_fields_set]:
+            notes = (f"{', '.join(unused)}: not passed to {name}; use solver_options in its own spelling",)
+    if _vendor(name) == "highs":  # a scheduler left by a run with another thread count would make this one fail
+        highspy.Highs.resetGlobalScheduler(True)
+    try:
+        with LoggingIntercept(module="pyomo"), redirect_stdout(sys.stderr) if settings.log else nullcontext():
+            if name.endswith("_persistent") and hasattr(solver, "set_instance"):
+                solver.set_instance(model)
+            results = solver.solve(model, options=options | settings.solver_options, **arguments)
+            if len(results.solution):
+                model.solutions.load_from(results)
+    except MemoryError:
+        raise
+    except Exception as error:  # each interface has its own
+        return Outcome("failed", notes=(*notes, f"{name} ended without an answer: {str(error)[:300]}"))
+    return _outcome(program, model, results, name, notes)
+
+
+def _outcome(program: Program, model: Any, results: Any, name: str, notes: tuple[str, ...]) -> Outcome:
+    condition = str(results.solver.termination_condition)
+    termination = _TERMINATIONS.get(condition, "failed")
+    if termination in ("infeasible", "unbounded"):
+        return Outcome(termination, notes=notes)
+    found = np.array([variable.value for variable in model.x.values()], dtype=float)
+    # A variable that appears nowhere is never given a value.
+    values = (
+        None if np.isnan(found).all() else np.where(np.isnan(found), np.clip(0, program.lower, program.upper), found)
+    )
+    bound = results.problem.lower_bound
+    if not (isinstance(bound, int | float) and abs(bound) < 1e20 and termination != "failed"):
+        is_lp = program.hessian is None and not program.integer.any()
+        bound = program.objective(values) if is_lp and termination == "optimal" and values is not None else None
+    if termination != "optimal":
+        notes += (f"{name} stopped early: {condition}",)
+    elif bound is None:
+        termination, notes = "limit", (*notes, f"{name} calls its plan optimal, but gives no bound to show it")
+    return Outcome(termination, values, bound, notes=notes)
+
+
+def _vendor(name: str) -> str:
+    return name.removeprefix("appsi_").partition("_")[0]
+
+
+def _as_model(program: Program) -> Any:
+    model = pyo.ConcreteModel()
+    model.x = pyo.Var(
+        range(len(program.cost)),
+        domain=lambda _, column: pyo.Integers if program.integer[column] else pyo.Reals,
+        bounds=lambda _, column: (float(program.lower[column]), float(program.upper[column])),
+    )
+    x, matrix = list(model.x.values()), program.matrix
+
+    def linear(coefficients: Floats, columns: Any) -> Any:
+        return LinearExpression(
+            linear_coefs=coefficients.tolist() or [0.0], linear_vars=[x[j] for j in columns] or x[-1:]
+        )
+
+    def row(_: Any, number: int) -> Any:
+        span = slice(matrix.indptr[number], matrix.indptr[number + 1])
+        body = linear(matrix.data[span], matrix.indices[span])
+        low, high = float(program.row_lower[number]), float(program.row_upper[number])
+        return body == low if low == high else (low, body, high)
+
+    model.rows = pyo.Constraint(range(matrix.shape[0]), rule=row)
+    cost = linear(program.cost, range(len(x)))
+    if program.hessian is not None:
+        entries = program.hessian.tocoo()
+        terms = zip(entries.row, entries.col, entries.data.tolist(), strict=True)
+        cost += pyo.quicksum(entry / 2 * x[first] * x[second] for first, second, entry in terms)
+    model.cost = pyo.Objective(expr=cost)
+    return model
