@@ -21,13 +21,22 @@ def _show_version(wanted: bool) -> None:
 
 
 @app.callback()
+@as_command
 def _root(
     version: Annotated[bool, typer.Option("--version", callback=_show_version, help="Show the version.")] = False,
+    plugin: Annotated[
+        list[str] | None,
+        typer.Option(metavar="FILE|MODULE", help="Python code that registers formulations or extensions."),
+    ] = None,
 ) -> None:
     """Production and inventory planning as mathematical programs, cross-checked by dedicated recursions.
 
     Exit status: 0 solved; 1 no solution, or methods disagree; 2 bad input.
     """
+    for spec in plugin or []:
+        from ..formulations.plugins import load_plugin
+
+        load_plugin(spec)
 
 
 for _module in pkgutil.iter_modules(commands.__path__):

@@ -8,3 +8,4 @@ from .registry import Formulation as Formulation
 from .registry import formulations_of as formulations_of
 from .registry import register_formulation as register_formulation
 from .surplus import allow_surplus as allow_surplus
+from .updating import update as update

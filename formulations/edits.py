@@ -27,6 +27,16 @@ class Snapshot:
         altered = [name for name, state in now.items() if not _same(self.states.get(name), state)]
         return altered + [name for name in self.states if name not in now]
 
+    def renewed(self, model: Model, except_for: list[str]) -> "Snapshot":
+        """A snapshot of the model as it is, in which some components keep their earlier state."""
+        now = {name: state for name, state in Snapshot.of(model).states.items() if name not in except_for}
+        return Snapshot(now | {name: self.states[name] for name in except_for if name in self.states})
+
+    def bounds(self, variable: Any) -> list[tuple[float | None, float | None]] | None:
+        """The bounds that an indexed variable had, or None if it is new or has changed size."""
+        states = self.states.get(variable.name, [()])[0]
+        return [state[0] for state in states] if len(states) == len(variable) else None
+
 
 def _state(component: Any) -> list[Any]:
     if component.ctype is pyo.Var:

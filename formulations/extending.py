@@ -11,6 +11,7 @@ import pyomo.environ as pyo
 from ..data.errors import InputError, UnsupportedError, unknown_name
 from ..data.options import call_with_options
 from .origin import origin_of
+from .plugins import load_installed_plugins
 from .registry import Model
 
 Extender = Callable[..., Any]
@@ -32,6 +33,7 @@ _extensions: dict[str, Extension] = {}
 
 def add_cost(model: Model, name: str, cost: Any) -> None:
     """Add a term to `total_cost`. It appears under `name` in the solution's breakdown."""
+    model = model.model()  # an item's block charges the whole model
     added = origin_of(model).added_costs
     added[name] = added.get(name, 0) + cost
     model.total_cost.set_value(model.total_cost.expr + cost)
@@ -59,6 +61,7 @@ def register_extension(*, kinds: Iterable[str]) -> Callable[[Extender], Extender
 def extensions_of(kind: str | None = None) -> dict[str, Extension]:
     """The registered extensions by name: all, or those for one kind of problem."""
     import_module("..extensions", __name__)
+    load_installed_plugins()
     return {name: item for name, item in _extensions.items() if kind is None or kind in item.kinds}
 
 
@@ -85,8 +88,10 @@ def _apply(model: Model, extension: Extension, options: Mapping[str, Any]) -> An
     model.add_component(name, block)
     try:
         call_with_options(extension.name, extension.function, model, block, options=options)
-    except Exception:
+    except Exception as error:
         model.del_component(block)
+        if type(error) is InputError and not str(error).startswith(extension.name):
+            raise InputError(f"{extension.name}: {error}") from None
         raise
     if origin.relaxed:
         relax_integers(block)

@@ -25,6 +25,11 @@ class Origin:
     def edits(self, model: Model) -> list[str]:
         return self.snapshot.changes(model) if self.snapshot else []
 
+    def added(self, model: Model, component_type: Any) -> list[Any]:
+        """The active components of a type that extensions or the user added."""
+        components = model.component_objects(component_type, active=True)
+        return [component for component in components if component.name not in self.own_components]
+
 
 def origin_of(model: Model) -> Origin:
     origin = getattr(model, "_lotsmith", None)

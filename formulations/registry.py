@@ -2,14 +2,13 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from functools import cache
 from importlib import import_module
-from importlib.metadata import entry_points
 from typing import Any, Literal, TypeVar
 
 from ..data.errors import InputError, UnsupportedError, unknown_name
 from ..data.kinds import family_of
 from ..data.problem import Problem
+from .plugins import load_installed_plugins
 
 Model = Any
 """A `pyomo.environ.ConcreteModel`. Pyomo has no type annotations."""
@@ -54,6 +53,8 @@ class Conventions:
     """Reads the plan from a solved model's public components."""
     write_plan: Callable[[Model, Any, Any], None] | None = None
     """Sets the public variables from (model, problem, plan): for warm starts, and to re-check added constraints."""
+    set_data: Callable[[Model, Any, Any], None] | None = None
+    """Moves a model's parameters from (model, old problem, new problem), for `update`."""
 
 
 _formulations: dict[str, dict[str, Formulation]] = {}
@@ -101,7 +102,7 @@ def conventions_of(kind: str) -> Conventions:
 def formulations_of(kind: str) -> dict[str, Formulation]:
     """The formulations of a kind of problem, by name."""
     _import_family(kind)
-    _import_plugins()
+    load_installed_plugins()
     return dict(_formulations.get(kind, {}))
 
 
@@ -122,9 +123,3 @@ def _origin(builder: Callable[..., Model]) -> tuple[str, str]:
 
 def _import_family(kind: str) -> None:
     import_module(f"..{family_of(kind)}", __name__)
-
-
-@cache
-def _import_plugins() -> None:
-    for plugin in entry_points(group="lotsmith.formulations"):
-        plugin.load()

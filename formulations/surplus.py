@@ -5,7 +5,8 @@ it adds the parameter `surplus_limit` to such bounds, and `solve` widens the lim
 """
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,6 +14,9 @@ import pyomo.environ as pyo
 
 from ..data.errors import InputError
 from .registry import Model
+
+GENEROUS_FACTOR = 100
+"""Where nothing bounds the surplus, the limit is this many times the largest number in the model."""
 
 
 @dataclass
@@ -44,6 +48,18 @@ def widen_surplus(model: Model, quantity: float) -> None:
     """Let plans make at least `quantity` beyond demand."""
     for guard in surplus_guards(model):
         guard.block.surplus_limit.set_value(max(guard.block.surplus_limit.value, float(quantity)))
+
+
+@contextmanager
+def generous_surplus(model: Model, size: float, factor: float = GENEROUS_FACTOR) -> Iterator[None]:
+    """Widen the limit to `factor` times `size` for a while."""
+    limits = [(guard.block.surplus_limit, guard.block.surplus_limit.value) for guard in surplus_guards(model)]
+    widen_surplus(model, factor * size)
+    try:
+        yield
+    finally:
+        for parameter, value in limits:
+            parameter.set_value(value)
 
 
 def allow_surplus(model: Model, quantity: float) -> None:

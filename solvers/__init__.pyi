@@ -1,6 +1,10 @@
 from .checking import CrossCheck as CrossCheck
 from .checking import MethodResult as MethodResult
 from .checking import cross_check as cross_check
+from .conflicts import Conflict as Conflict
+from .explaining import MarginalCosts as MarginalCosts
+from .explaining import find_conflict as find_conflict
+from .explaining import marginal_costs as marginal_costs
 from .solving import Solution as Solution
 from .solving import methods_of as methods_of
 from .solving import solve as solve

@@ -17,10 +17,15 @@ from .backend.engines import find_engine
 from .backend.guarded import optimise
 from .backend.program import Outcome, Program
 from .backend.surplus import prove_surplus_limit
+from .conflicts import conflict_in
+from .registry import finished
 from .settings import Clock, Settings, same_cost
 
+_EXPLAINING_SECONDS = 3.0
 
-def solve_model(model: Model, settings: Settings, start: Plan | None = None) -> Solution:
+
+def solve_model(model: Model, settings: Settings, start: Plan | None = None, *, explain: bool = True) -> Solution:
+    """With `explain`, an infeasible model's notes say why, where that takes only moments."""
     origin = origin_of(model)
     edits = origin.edits(model)
     if edits and not origin.formulation.extensible:
@@ -54,9 +59,14 @@ def solve_model(model: Model, settings: Settings, start: Plan | None = None) -> 
         solve_time=clock.elapsed,
     )
     if outcome.values is not None:
-        return _verify(model, origin, program, outcome, unchecked)
-    if outcome.termination == "infeasible" and (cause := origin.problem.infeasibility()):
-        return replace(unchecked, notes=(*unchecked.notes, cause))
+        return finished(_verify(model, origin, program, outcome, unchecked))
+    if outcome.termination == "infeasible" and explain:
+        cause = origin.problem.infeasibility()
+        if cause is None and (edits or origin.problem.extensions):
+            seconds = min(clock.remaining().time_limit or _EXPLAINING_SECONDS, _EXPLAINING_SECONDS)
+            conflict = conflict_in(model, Clock(Settings(time_limit=seconds)), with_own=False)
+            cause = str(conflict) if conflict.minimal and conflict.added else None
+        return replace(unchecked, notes=(*unchecked.notes, cause)) if cause else unchecked
     return unchecked
 
 
@@ -102,7 +112,7 @@ def _verify(model: Model, origin: Origin, program: Program, outcome: Outcome, un
         return _reject(unchecked, [str(error)])
     evaluation = origin.problem.evaluate(plan)
     broken = list(evaluation.violations)
-    if not broken and conventions.write_plan and (added_rows := _added_rows(origin, program)):
+    if not broken and conventions.write_plan and (added_rows := program.rows_of(origin.added(model, pyo.Constraint))):
         # The model may hold stock and backlog at once; added rules must hold for the plan's true stock.
         conventions.write_plan(model, origin.problem, plan)
         broken = program.violations(program.read_values(), added_rows)
@@ -155,12 +165,6 @@ def _grade(solution: Solution, program: Program) -> Solution:
 def _reject(solution: Solution, reasons: list[str]) -> Solution:
     note = f"the solver's plan was rejected: {'; '.join(reasons)}"
     return replace(solution, status="no_solution", verified=False, notes=(*solution.notes, note))
-
-
-def _added_rows(origin: Origin, program: Program) -> list[int]:
-    components = program.model.component_objects(pyo.Constraint, active=True)
-    added = [component for component in components if component.name not in origin.own_components]
-    return program.rows_of(added)
 
 
 def _values(model: Model, except_for: frozenset[str] = frozenset()) -> dict[str, Any]:

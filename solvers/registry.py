@@ -65,6 +65,8 @@ class Strategy:
     """Methods and formulations for a problem, best first. `solve` takes the first that accepts it."""
     diagnose: Callable[[Any, Solution], Diagnostics] | None = None
     """Further checks, from the problem as given and an optimal solution of its discretised version."""
+    finish: Callable[[Solution], Solution] | None = None
+    """Completes any solution that has a plan, with decisions that follow from it. It must be idempotent."""
 
 
 Runner = TypeVar("Runner", bound=Callable[..., Result | Solution])
@@ -96,6 +98,11 @@ def register_strategy(kind: str, strategy: Strategy) -> None:
 def dedicated_methods(kind: str) -> dict[str, Method]:
     import_module(f"..{family_of(kind)}.methods", __name__)
     return dict(_methods.get(kind, {}))
+
+
+def finished(solution: Solution) -> Solution:
+    finish = strategy_of(solution.problem.kind).finish
+    return finish(solution) if finish and solution.plan is not None else solution
 
 
 def strategy_of(kind: str) -> Strategy:

@@ -10,7 +10,7 @@ from ..data.options import call_with_options
 from ..data.problem import Plan, Problem
 from ..data.solution import Solution
 from ..formulations.registry import Formulation, Model, formulations_of
-from .registry import Method, Result, dedicated_methods, strategy_of
+from .registry import Method, Result, dedicated_methods, finished, strategy_of
 from .settings import Settings, same_cost
 
 __all__ = ["Solution", "find_method", "methods_of", "solve", "solve_by"]
@@ -87,7 +87,7 @@ def solve_by(
     started = perf_counter()
     arguments = (problem, settings) if method.uses_solver else (problem,)
     result = call_with_options(method.name, method.run, *arguments, options=options)
-    solution = result if isinstance(result, Solution) else _verify(problem, result)
+    solution = result if isinstance(result, Solution) else finished(_verify(problem, result))
     unused += ["warm_start"] if start is not None else []
     notes = [f"{', '.join(unused)}: not used by the method {method.name}"] if unused else []
     seconds = perf_counter() - started - solution.build_time - solution.transfer_time

@@ -1,1 +1,20 @@
 """Ready-made extensions. Each is a small function that can be copied as the start of your own."""
+
+from .caps import budget, emission_cap, overtime
+from .discounts import all_units_discount, incremental_discount
+from .lots import lot_multiple, max_setups, minimum_lot, setup_spacing
+from .stock import safety_stock, storage_limit
+
+__all__ = [
+    "all_units_discount",
+    "budget",
+    "emission_cap",
+    "incremental_discount",
+    "lot_multiple",
+    "max_setups",
+    "minimum_lot",
+    "overtime",
+    "safety_stock",
+    "setup_spacing",
+    "storage_limit",
+]

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 import pyomo.environ as pyo
 
+from ...data.errors import InputError, UnsupportedError
 from ...data.fields import Floats
 from ...data.lot_sizing import LotSizing
 from ..registry import Model
@@ -22,6 +23,14 @@ def set_parameters(model: Model, problem: LotSizing) -> None:
             parameter.store_values(values)
     if model.component("span_demand") is not None:
         model.span_demand.store_values(_span_demand(model, model.spans))
+
+
+def set_data(model: Model, old: LotSizing, new: LotSizing) -> None:
+    if model.component("servable_demand") is None:
+        raise UnsupportedError("this formulation keeps no mutable parameters; build it again")
+    if (new.periods, new.discount) != (old.periods, old.discount):
+        raise InputError("the number of periods and the discount are fixed when a model is built; build it again")
+    set_parameters(model, new)
 
 
 def add_spans(model: Model, spans: list[Span]) -> None:

@@ -1,59 +1,69 @@
 """Solving with a solver's known failures in mind: integers that are not quite whole, presolve, and bad scaling."""
 
-from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
 from ...data.fields import Floats
 from ..settings import TOLERANCE, Clock, Settings, same_cost
+from .attempts import Attempt, Attempts
 from .engines import find_engine
 from .highs import run_highs
 from .program import Outcome, Program
-from .scaling import badly_scaled, equilibrated
 
 _MAX_REPAIR_RUNS = 500
-_CAREFUL = {"presolve": "off", "mip_feasibility_tolerance": 1e-9}
-
-Run = Callable[[Program], Outcome]
 
 
 def optimise(program: Program, settings: Settings, *, tight: bool = False, start: Floats | None = None) -> Outcome:
     """The best solution found, with exactly whole integers. With `tight`, the LP is tried before the MIP."""
-    if settings.solver != "highs":
-        outcome = find_engine(settings.solver)(program, settings, start)
-        whole = None if outcome.values is None else _made_whole(program, outcome.values)
-        return outcome if whole is None else replace(outcome, values=whole)
-
-    clock = Clock(settings)
-    suspect = badly_scaled(program)
-    incumbent = None if start is None else _completed(program, start, settings)
+    clock, attempts = Clock(settings), Attempts(program)
+    incumbent = None if start is None else _completed(program, attempts, start)
     start = start if incumbent is None else incumbent
-    if tight and not suspect and program.integer.any() and program.hessian is None:
-        relaxed = run_highs(program.relaxed(), clock.remaining())
-        if relaxed.values is not None and _fractions(program, relaxed.values).max() < 1e-6:
-            relaxed = replace(relaxed, values=_made_whole(program, relaxed.values))
-            if _is_proven(program, relaxed, settings):
-                return relaxed
-    outcome = _repaired(program, lambda part: run_highs(part, clock.remaining(), start), clock)
-    surprising = outcome.termination in ("infeasible", "unbounded", "failed")
-    if (suspect or surprising) and not clock.expired:
-        second = _repaired(program, lambda part: _run_carefully(part, clock.remaining()), clock)
-        outcome = _reconciled(program, outcome, second)
+    if settings.solver == "highs":
+        outcome = _by_highs(program, attempts, clock, tight, start)
+    else:
+        outcome = _by_other_solver(program, attempts, settings, start)
     if incumbent is not None and _cost(program, incumbent) < _cost(program, outcome.values):
         return replace(outcome, values=incumbent)
     return outcome
 
 
-def _run_carefully(program: Program, settings: Settings) -> Outcome:
-    if program.hessian is not None:
-        return run_highs(program, settings, overrides=_CAREFUL)
-    scaled, factors = equilibrated(program)
-    outcome = run_highs(scaled, settings, overrides=_CAREFUL)
-    return outcome if outcome.values is None else replace(outcome, values=outcome.values * factors)
+def _by_highs(program: Program, attempts: Attempts, clock: Clock, tight: bool, start: Floats | None) -> Outcome:
+    if tight and not attempts.suspect and program.integer.any() and program.hessian is None:
+        relaxed = run_highs(program.relaxed(), clock.remaining())
+        if relaxed.values is not None and _fractions(program, relaxed.values).max() < 1e-6:
+            relaxed = replace(relaxed, values=attempts.made_whole(program, relaxed.values))
+            if _is_proven(program, relaxed, clock.remaining()):
+                return relaxed
+    outcomes: list[Outcome] = []
+    for attempt in attempts.in_order:
+        outcomes.append(_repaired(program, attempts, attempt, clock, start))
+        if clock.expired or (not attempts.suspect and outcomes[-1].termination in ("optimal", "limit")):
+            break
+    return _reconciled(program, outcomes)
 
 
-def _repaired(program: Program, run: Run, clock: Clock) -> Outcome:
+def _by_other_solver(program: Program, attempts: Attempts, settings: Settings, start: Floats | None) -> Outcome:
+    outcome = find_engine(settings.solver)(program, settings, start)
+    if outcome.values is not None and (whole := attempts.made_whole(program, outcome.values)) is not None:
+        outcome = replace(outcome, values=whole)
+    if not attempts.suspect or (outcome.termination in ("limit", "failed") and outcome.bound is None):
+        return outcome
+    note = (
+        f"the model's numbers are too large or small to trust a proof by {settings.solver}; change units or use highs"
+    )
+    return replace(outcome, termination="failed", bound=None, notes=(*outcome.notes, note))
+
+
+def _completed(program: Program, attempts: Attempts, start: Floats) -> Floats | None:
+    """A warm start as a full solution, so that it survives even the shortest time limit."""
+    if np.isnan(start[program.integer]).any() or not program.integer.any():
+        return None
+    values = attempts.in_order[0](program.with_integers_fixed(start), Settings(), None).values
+    return None if values is None else attempts.made_whole(program, values)
+
+
+def _repaired(program: Program, attempts: Attempts, attempt: Attempt, clock: Clock, start: Floats | None) -> Outcome:
     """Run, and where a nearly whole integer bought a cheaper answer through a big-M, branch on it."""
     best: Floats | None = None
     bounds: list[float] = []
@@ -62,14 +72,14 @@ def _repaired(program: Program, run: Run, clock: Clock) -> Outcome:
     nodes, runs, stopped = 0, 0, False
     while pending and not (first and (clock.expired or runs >= _MAX_REPAIR_RUNS)):
         part, inherited = pending.pop()
-        outcome = run(part)
+        outcome = attempt(part, clock.remaining(), start)
         first, nodes, runs = first or outcome, nodes + (outcome.nodes or 0), runs + 1
         if outcome.termination == "infeasible":
             continue
         bound = max(inherited, -np.inf if outcome.bound is None else outcome.bound)
         stopped |= outcome.termination != "optimal"
         if outcome.values is not None:
-            whole = _made_whole(part, outcome.values)
+            whole = attempts.made_whole(part, outcome.values)
             best = whole if _cost(program, whole) < _cost(program, best) else best
             proven = _is_proven(program, Outcome("optimal", best, bound), clock.remaining())
             if not proven and not stopped and (branches := _branches(part, outcome.values)):
@@ -102,48 +112,23 @@ def _branches(program: Program, values: Floats) -> list[Program]:
     return [replace(program, upper=down), replace(program, lower=up)]
 
 
-def _reconciled(program: Program, first: Outcome, second: Outcome) -> Outcome:
-    """The cheaper plan of two runs, with the weaker of the bounds that this plan does not refute."""
-    better = min(first, second, key=lambda outcome: (_cost(program, outcome.values), outcome.termination != "optimal"))
-    if better.values is None:
-        return first if second.termination in ("failed", "limit") else second
-    cost = program.objective(better.values)
+def _reconciled(program: Program, outcomes: list[Outcome]) -> Outcome:
+    """The cheapest plan of several attempts, with the weakest of the bounds that this plan does not refute."""
+    best = min(outcomes, key=lambda outcome: (_cost(program, outcome.values), outcome.termination != "optimal"))
+    if best.values is None:
+        settled = [outcome for outcome in outcomes if outcome.termination in ("infeasible", "unbounded")]
+        return settled[-1] if settled else outcomes[0]
+    cost = program.objective(best.values)
     standing = [
         outcome
-        for outcome in (first, second)
+        for outcome in outcomes
         if outcome.bound is not None and (outcome.bound <= cost or same_cost(outcome.bound, cost, noise=program.noise))
     ]
     if not standing:
-        return replace(better, termination="failed", bound=None)
+        return replace(best, termination="limit" if best.termination == "limit" else "failed", bound=None)
     finished = [outcome for outcome in standing if outcome.termination == "optimal"] or standing
     weakest = min(finished, key=lambda outcome: outcome.bound or 0.0)
-    return replace(weakest, values=better.values, nodes=(first.nodes or 0) + (second.nodes or 0))
-
-
-def _made_whole(program: Program, values: Floats) -> Floats | None:
-    """Round the integers, and solve for the other variables again unless they are already exact."""
-    rounded: Floats = np.clip(np.where(program.integer, np.rint(values), values), program.lower, program.upper)
-    if not program.integer.any() or (np.abs(rounded - values).max() < 1e-12 and _is_exact(program, rounded)):
-        return rounded
-    fixed = program.with_integers_fixed(values)
-    for run in (run_highs, _run_carefully):
-        if (again := run(fixed, Settings()).values) is not None:
-            again = np.clip(again, fixed.lower, fixed.upper)
-            if not program.violations(again):
-                return again
-    return None if program.violations(rounded) else rounded
-
-
-def _is_exact(program: Program, values: Floats) -> bool:
-    return not badly_scaled(program) and not program.violations(values, slack=1e-10)
-
-
-def _completed(program: Program, start: Floats, settings: Settings) -> Floats | None:
-    """A warm start as a full solution, so that it survives even the shortest time limit."""
-    if np.isnan(start[program.integer]).any() or not program.integer.any():
-        return None
-    values = run_highs(program.with_integers_fixed(start), Settings(threads=settings.threads)).values
-    return None if values is None else _made_whole(program, values)
+    return replace(weakest, values=best.values, nodes=sum(outcome.nodes or 0 for outcome in outcomes))
 
 
 def _is_proven(program: Program, outcome: Outcome, settings: Settings) -> bool:

@@ -57,11 +57,13 @@ def run_highs(
     if termination in ("infeasible", "unbounded"):
         return Outcome(termination)
     has_values = termination == "optimal" or info.primal_solution_status == highspy.kSolutionStatusFeasible
-    values = np.array(highs.getSolution().col_value) if has_values else None
+    solution = highs.getSolution()
+    values = np.array(solution.col_value) if has_values else None
+    duals = np.array(solution.row_dual) / scale if termination == "optimal" and not is_mip else None
     bound = info.mip_dual_bound if is_mip else info.objective_function_value if termination == "optimal" else np.nan
     trusted = termination != "failed" and np.isfinite(bound)
     notes = () if termination == "optimal" else (f"HiGHS stopped early: {highs.modelStatusToString(status).lower()}",)
-    return Outcome(termination, values, bound / scale if trusted else None, max(info.mip_node_count, 0), notes)
+    return Outcome(termination, values, bound / scale if trusted else None, max(info.mip_node_count, 0), notes, duals)
 
 
 def configured_highs(settings: Settings, overrides: Mapping[str, Any]) -> Any:

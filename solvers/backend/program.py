@@ -38,6 +38,11 @@ class Program:
         """An objective difference too small to mean anything, for comparisons near zero."""
         return 1e-9 * float(np.abs(self.cost[self.cost != 0]).min(initial=1.0))
 
+    @property
+    def largest_number(self) -> float:
+        numbers = np.abs(np.concatenate([self.matrix.data, self.row_lower, self.row_upper, self.lower]))
+        return float(numbers[np.isfinite(numbers)].max(initial=1.0))
+
     def objective(self, values: Floats) -> float:
         curvature = 0.0 if self.hessian is None else values @ (self.hessian @ values) / 2
         return float(self.offset + self.cost @ values + curvature)
@@ -108,3 +113,4 @@ class Outcome:
     bound: float | None = None
     nodes: int | None = None
     notes: tuple[str, ...] = ()
+    duals: Floats | None = None

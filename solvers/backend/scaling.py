@@ -1,15 +1,15 @@
 """Rescaling a program by powers of two, which changes no digit. Solvers' tolerances are absolute."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse.linalg import lsqr
 
 from ...data.fields import Floats
 from .program import Program
 
 _SAFE_RANGE = (1e-4, 1e6)
-_PASSES = 6
 
 
 def badly_scaled(program: Program) -> bool:
@@ -19,36 +19,44 @@ def badly_scaled(program: Program) -> bool:
 
 
 def objective_scale(cost: Floats) -> float:
-    """A factor that lifts small costs above the dual tolerance and keeps large ones finite."""
+    """A factor that lifts small costs above the dual tolerance, and brings large ones down to where it can be met."""
     sizes = np.abs(cost[cost != 0])
     if not sizes.size:
         return 1.0
-    wanted = min(max(1 / float(np.median(sizes)), 1.0), 1e12 / sizes.max())
+    typical = float(np.median(sizes))
+    wanted = min(np.clip(typical, 1, 1e5) / typical, 1e12 / sizes.max())
     return float(2.0 ** np.floor(np.log2(wanted)))
 
 
-def equilibrated(program: Program) -> tuple[Program, Floats]:
-    """A linear program with coefficients near 1, and the factors that take its values back. Integers keep theirs."""
-    entries = program.matrix.tocoo()
-    rows, columns = entries.shape
-    sizes = np.log2(np.abs(entries.data))
-    row_shift, column_shift = np.zeros(rows), np.zeros(columns)
-    for _ in range(_PASSES):
-        row_shift = -_mean_by(entries.row, sizes + column_shift[entries.col], rows)
-        column_shift = np.where(program.integer, 0, -_mean_by(entries.col, sizes + row_shift[entries.row], columns))
-    by_row, by_column = 2.0 ** np.rint(row_shift), 2.0 ** np.rint(column_shift)
-    scaled = replace(
-        program,
-        matrix=(sparse.diags_array(by_row) @ program.matrix @ sparse.diags_array(by_column)).tocsr(),
-        row_lower=program.row_lower * by_row,
-        row_upper=program.row_upper * by_row,
-        lower=program.lower / by_column,
-        upper=program.upper / by_column,
-        cost=program.cost * by_column,
-    )
-    return scaled, by_column
+@dataclass(frozen=True)
+class Scaling:
+    by_row: Floats
+    by_column: Floats
+    """Multiplies the scaled program's values to give the original's."""
 
+    @classmethod
+    def of(cls, program: Program) -> "Scaling":
+        """Bring coefficients and right-hand sides near 1, by least squares on their logarithms (Curtis and Reid)."""
+        rows, columns = program.matrix.shape
+        sides = np.where(np.isfinite(program.row_upper), program.row_upper, program.row_lower)
+        sides = np.where(np.isfinite(sides), sides, 0)
+        entries = sparse.hstack([program.matrix, sparse.csr_array(sides[:, None])]).tocoo()
+        scalable = np.append(~program.integer, False)[entries.col]  # integers and the right-hand side set the unit
+        count = np.arange(entries.nnz)
+        places = (np.append(count, count[scalable]), np.append(entries.row, rows + entries.col[scalable]))
+        design = sparse.csr_array((np.ones(len(places[0])), places), shape=(entries.nnz, rows + columns))
+        factors = 2.0 ** np.rint(lsqr(design, -np.log2(np.abs(entries.data)), iter_lim=200)[0])
+        return cls(factors[:rows], factors[rows:])
 
-def _mean_by(groups: Floats, values: Floats, count: int) -> Floats:
-    labels = groups.astype(int)
-    return np.bincount(labels, values, count) / np.maximum(np.bincount(labels, minlength=count), 1)
+    def apply(self, program: Program) -> Program:
+        by_row, by_column = sparse.diags_array(self.by_row), sparse.diags_array(self.by_column)
+        return replace(
+            program,
+            matrix=(by_row @ program.matrix @ by_column).tocsr(),
+            row_lower=program.row_lower * self.by_row,
+            row_upper=program.row_upper * self.by_row,
+            lower=program.lower / self.by_column,
+            upper=program.upper / self.by_column,
+            cost=program.cost * self.by_column,
+            hessian=None if program.hessian is None else by_column @ program.hessian @ by_column,
+        )

@@ -5,13 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from ...data.fields import Floats
-from ...formulations.surplus import SurplusGuard, surplus_guards
+from ...formulations.surplus import GENEROUS_FACTOR, SurplusGuard, surplus_guards
 from ..settings import Clock, Settings, same_cost
 from .compiling import coefficients_of, compile_model
 from .guarded import optimise
 from .program import Outcome, Program
-
-_TRIAL_FACTOR = 100
 
 
 def prove_surplus_limit(program: Program, outcome: Outcome, clock: Clock, *, tight: bool) -> tuple[Program, Outcome]:
@@ -27,7 +25,7 @@ def prove_surplus_limit(program: Program, outcome: Outcome, clock: Clock, *, tig
         if np.isinf(needed):
             if trial is not None:
                 return program, _on_trust(program, outcome, guards, trial)
-            needed = trial = _TRIAL_FACTOR * _largest_number(program)
+            needed = trial = GENEROUS_FACTOR * program.largest_number
         for guard in guards:
             guard.block.surplus_limit.set_value(max(needed, guard.block.surplus_limit.value))
         program = compile_model(program.model)
@@ -48,11 +46,6 @@ def _largest_useful_surplus(program: Program, outcome: Outcome, guards: list[Sur
     if found.termination == "infeasible":
         return 0.0
     return -found.bound if found.termination == "optimal" and found.bound is not None else np.inf
-
-
-def _largest_number(program: Program) -> float:
-    numbers = np.abs(np.concatenate([program.matrix.data, program.row_lower, program.row_upper, program.lower]))
-    return float(numbers[np.isfinite(numbers)].max(initial=1.0))
 
 
 def _on_trust(program: Program, outcome: Outcome, guards: list[SurplusGuard], limit: float) -> Outcome:

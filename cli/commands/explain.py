@@ -1,0 +1,38 @@
+from dataclasses import asdict
+from typing import Annotated, Any
+
+import typer
+
+from ..output import JsonFlag, finish, print_json, print_notes
+from ..source import Source, SourceOptions
+
+
+def explain(
+    source: Source,
+    reading: SourceOptions,
+    time_limit: Annotated[float, typer.Option(metavar="SECONDS", help="The solver's time limit.")] = 60.0,
+    as_json: JsonFlag = False,
+) -> None:
+    """Show marginal costs, or the constraints that conflict."""
+    from ...formulations.building import build
+    from ...reports.text import columns_table, plain_console, show
+    from ...solvers.explaining import find_conflict, marginal_costs
+
+    model = build(reading.load_problem(source))
+    prices = marginal_costs(model, time_limit=time_limit)
+    solution = prices.solution
+    conflict = find_conflict(model, time_limit=time_limit) if solution.status == "infeasible" else None
+    if as_json:
+        answer = {name: getattr(solution, name) for name in ("status", "objective", "bound")}
+        explanation = {"marginal_costs": prices.fields, "constraint_prices": prices.constraints}
+        print_json(answer | explanation | {"conflict": conflict and asdict(conflict)})
+    else:
+        console = plain_console()
+        console.print(f"{solution.status}: {conflict or f'cost {show(solution.objective)}'}", style="bold")
+        if prices.fields:
+            columns: dict[str, Any] = {f"cost of more {name}": slopes for name, slopes in prices.fields.items()}
+            console.print(columns_table({"period": range(1, len(prices.fields["demand"]) + 1), **columns}))
+        if binding := {name: price for name, price in prices.constraints.items() if price}:
+            console.print(columns_table({"constraint": list(binding), "price": list(binding.values())}))
+    print_notes(note for note in solution.notes if not note.startswith("these cannot all hold"))
+    finish(solution.solved)

@@ -1,0 +1,76 @@
+"""Quantity discounts: from `quantities[k]` units on, the share `rates[k]` of the unit cost is taken off."""
+
+from itertools import accumulate, pairwise
+from typing import Annotated, Any
+
+import pyomo.environ as pyo
+from pydantic import Field
+
+from ...data.errors import InputError
+from ...data.fields import NonNegative, Positive
+from ..extending import add_cost, register_extension
+from ..lot_sizing.components import largest_lot
+from ..origin import problem_of
+from ..registry import Model
+from ..surplus import widen_surplus
+from .periods import discounted, periods
+
+Rates = list[Annotated[NonNegative, Field(le=1)]]
+
+
+@register_extension(kinds=["lot_sizing"])
+def all_units_discount(model: Model, block: Model, *, quantities: list[Positive], rates: Rates) -> None:
+    """A lot that reaches a quantity gets that rate off all of its units."""
+    _add_tiers(model, block, quantities, rates)
+    _add_saving(model, block, "all_units_discount", rates, [0.0] * len(rates))
+
+
+@register_extension(kinds=["lot_sizing"])
+def incremental_discount(model: Model, block: Model, *, quantities: list[Positive], rates: Rates) -> None:
+    """Only the units of a lot above a quantity get that rate off."""
+    _add_tiers(model, block, quantities, rates)
+    steps = (
+        quantity * (rate - lower) for quantity, (lower, rate) in zip(quantities, pairwise([0, *rates]), strict=True)
+    )
+    _add_saving(model, block, "incremental_discount", rates, list(accumulate(steps)))
+
+
+def _add_tiers(model: Model, block: Model, quantities: list[float], rates: list[float]) -> None:
+    """Each lot falls in one tier; tier 0 is below the first quantity."""
+    if not quantities or len(quantities) != len(rates):
+        raise InputError(f"give one rate for each quantity, not {len(rates)} for {len(quantities)}")
+    if any(low >= high for low, high in pairwise(quantities)) or any(low > high for low, high in pairwise(rates)):
+        raise InputError("quantities must rise, and rates must not fall")
+    if not problem_of(model).series("unit_cost").any():
+        raise InputError("the problem has no unit_cost to discount")
+    every, top, starts = periods(model), len(quantities), [0.0, *quantities]
+    tiers = range(top + 1)
+    block.amount = pyo.Var(every, tiers, domain=pyo.NonNegativeReals)
+    block.tier = pyo.Var(every, tiers, domain=pyo.Binary)
+    block.split = pyo.Constraint(every, rule=lambda b, t: sum(b.amount[t, k] for k in tiers) == model.production[t])
+    block.one_tier = pyo.Constraint(every, rule=lambda b, t: sum(b.tier[t, k] for k in tiers) == model.setup[t])
+    block.tier_start = pyo.Constraint(every, tiers[1:], rule=lambda b, t, k: b.amount[t, k] >= starts[k] * b.tier[t, k])
+    block.tier_end = pyo.Constraint(
+        every, tiers[:-1], rule=lambda b, t, k: b.amount[t, k] <= starts[k + 1] * b.tier[t, k]
+    )
+    guard = getattr(model, "surplus_guard", None)
+
+    def top_tier_end(b: Model, t: int) -> Any:
+        largest = largest_lot(model, t) if guard else float(problem_of(model).net_demand().sum()) + starts[top]
+        return b.amount[t, top] <= largest * b.tier[t, top]
+
+    block.top_tier_end = pyo.Constraint(every, rule=top_tier_end)
+    if guard:
+        guard.rows.append(block.top_tier_end)
+    widen_surplus(model, starts[top])
+
+
+def _add_saving(model: Model, block: Model, name: str, rates: list[float], excluded: list[float]) -> None:
+    """In tier k a lot saves the price of `rates[k] * amount - excluded[k]` units."""
+    price = discounted(model, "unit_cost")
+    saving = sum(
+        price[t] * (rate * block.amount[t, k] - offset * block.tier[t, k])
+        for t in periods(model)
+        for k, (rate, offset) in enumerate(zip(rates, excluded, strict=True), 1)
+    )
+    add_cost(model, name, -saving)

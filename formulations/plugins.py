@@ -1,0 +1,45 @@
+"""Importing users' modules that register formulations or extensions."""
+
+import sys
+from functools import cache
+from hashlib import sha256
+from importlib import import_module
+from importlib.metadata import entry_points
+from importlib.util import module_from_spec, spec_from_file_location
+from pathlib import Path
+
+from ..data.errors import InputError
+
+_loaded: list[str] = []
+
+
+def load_plugin(spec: str) -> None:
+    """Import a module by name, or a Python file by path, once."""
+    is_file = spec.endswith(".py")
+    spec = str(Path(spec).resolve()) if is_file else spec
+    if spec in _loaded:
+        return
+    try:
+        _run_file(spec) if is_file else import_module(spec)
+    except Exception as error:
+        raise InputError(f"the plugin {spec} failed to load: {type(error).__name__}: {error}") from error
+    _loaded.append(spec)
+
+
+def loaded_plugins() -> list[str]:
+    """What `load_plugin` has loaded, for another process to load too."""
+    return list(_loaded)
+
+
+@cache
+def load_installed_plugins() -> None:
+    for plugin in entry_points(group="lotsmith.formulations"):
+        load_plugin(plugin.module)
+
+
+def _run_file(path: str) -> None:
+    name = f"lotsmith_plugin_{sha256(path.encode()).hexdigest()[:12]}"
+    spec = spec_from_file_location(name, path)
+    assert spec and spec.loader
+    sys.modules[name] = module_from_spec(spec)
+    spec.loader.exec_module(sys.modules[name])

@@ -1,0 +1,68 @@
+"""The ways of putting one program to HiGHS: as it is, rescaled, and rescaled without presolve."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ...data.fields import Floats
+from ..settings import Settings
+from .highs import run_highs
+from .program import Outcome, Program
+from .scaling import Scaling, badly_scaled
+
+Attempt = Callable[[Program, Settings, Floats | None], Outcome]
+
+_CAREFUL = {"presolve": "off", "mip_feasibility_tolerance": 1e-9}
+_SAFE_AFTER_SCALING = 1e3
+
+
+class Attempts:
+    """Each attempt takes this program, or a copy with other bounds, and answers in its units."""
+
+    def __init__(self, program: Program) -> None:
+        self._program = program
+        self.suspect = badly_scaled(program)
+
+    @cached_property
+    def in_order(self) -> list[Attempt]:
+        """The most trusted first. Rescaling cures a poor unit, but not data that span many powers of ten."""
+        if not self.suspect:
+            return [run_highs, self._careful]
+        sizes = np.abs(self._scaling.apply(self._program).matrix.data)
+        cured = max(sizes.max(), 1 / sizes.min()) <= _SAFE_AFTER_SCALING
+        return [self._rescaled, self._careful] if cured else [self._rescaled, self._careful, run_highs]
+
+    def made_whole(self, part: Program, values: Floats) -> Floats | None:
+        """Round the integers, and solve for the other variables again unless they are already exact."""
+        rounded: Floats = np.clip(np.where(part.integer, np.rint(values), values), part.lower, part.upper)
+        if not part.integer.any():
+            return rounded
+        if not self.suspect and np.abs(rounded - values).max() < 1e-12 and not part.violations(rounded, slack=1e-10):
+            return rounded
+        fixed = part.with_integers_fixed(values)
+        for attempt in self.in_order:
+            if (again := attempt(fixed, Settings(), None).values) is not None:
+                again = np.clip(again, fixed.lower, fixed.upper)
+                if self._holds(part, again):
+                    return again
+        return rounded if self._holds(part, rounded) else None
+
+    def _holds(self, part: Program, values: Floats) -> bool:
+        if part.violations(values):
+            return False
+        return not (self.suspect and self._scaling.apply(part).violations(values / self._scaling.by_column))
+
+    @cached_property
+    def _scaling(self) -> Scaling:
+        return Scaling.of(self._program)
+
+    def _rescaled(self, part: Program, settings: Settings, start: Floats | None, **overrides: Any) -> Outcome:
+        factors = self._scaling.by_column
+        outcome = run_highs(self._scaling.apply(part), settings, None if start is None else start / factors, overrides)
+        return outcome if outcome.values is None else replace(outcome, values=outcome.values * factors, duals=None)
+
+    def _careful(self, part: Program, settings: Settings, start: Floats | None) -> Outcome:
+        return self._rescaled(part, settings, start, **_CAREFUL)
