@@ -1,0 +1,137 @@
+"""What a plan costs, worked out by following the distribution of stock forward."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ..errors import InputError, check_size
+from ..fields import Floats
+from ..problem import Evaluation
+from .plan import DecisionRule, StochasticProductionPlan
+from .stages import Integers, Stage
+
+if TYPE_CHECKING:
+    from .problem import StochasticProduction
+
+MAX_STOCKS = 4_000_000
+
+
+@dataclass(frozen=True)
+class Outcomes:
+    """The distributions of one period's production and of its closing stock."""
+
+    production: Integers
+    setup: Integers
+    production_chance: Floats
+    stock: Integers
+    stock_chance: Floats
+
+    def expectations(self) -> dict[str, float]:
+        return {
+            "production": float(self.production_chance @ self.production),
+            "setup": float(self.production_chance @ self.setup),
+            "inventory": float(self.stock_chance @ np.maximum(self.stock, 0)),
+            "backlog": float(self.stock_chance @ np.maximum(-self.stock, 0)),
+            "stockout": float(self.stock_chance @ (self.stock < 0)),
+        }
+
+
+class _Uncovered(InputError):
+    pass
+
+
+def outcomes(problem: "StochasticProduction", plan: StochasticProductionPlan) -> Iterator[Outcomes]:
+    """Period by period, what the plan leads to."""
+    return _policy_outcomes(problem, plan) if plan.policy else _tree_outcomes(problem, plan)
+
+
+def cost_plan(problem: "StochasticProduction", plan: StochasticProductionPlan) -> Evaluation:
+    if not isinstance(plan, StochasticProductionPlan):
+        raise InputError(f"expected a StochasticProductionPlan, not {type(plan).__name__}")
+    costs: dict[str, float] = {}
+    violations: list[str] = []
+    try:
+        for period, (stage, outcome) in enumerate(zip(problem.stages, outcomes(problem, plan), strict=True)):
+            for part, cost in _expected_costs(stage, outcome).items():
+                costs[part] = costs.get(part, 0.0) + problem.discount**period * float(cost)
+            violations += [f"period {period + 1} {cause}" for cause in _violations(stage, outcome)]
+    except _Uncovered as error:
+        return Evaluation(costs, (*violations[:3], str(error)))
+    if problem.terminal_cost is not None:
+        expected = outcome.stock_chance @ problem.terminal_cost.total(outcome.stock)
+        costs["terminal"] = problem.discount**problem.periods * float(expected)
+    return Evaluation(costs, tuple(violations[:3]))
+
+
+def _expected_costs(stage: Stage, outcome: Outcomes) -> dict[str, float]:
+    costs = {
+        "setup": stage.setup * (outcome.production_chance @ outcome.setup),
+        "production": outcome.production_chance @ stage.production.total(outcome.production),
+        "holding": outcome.stock_chance @ stage.holding.total(np.maximum(outcome.stock, 0)),
+    }
+    if stage.backlog is not None:
+        costs["backlog"] = outcome.stock_chance @ stage.backlog.total(np.maximum(-outcome.stock, 0))
+    return costs
+
+
+def _violations(stage: Stage, outcome: Outcomes) -> Iterator[str]:
+    if (most := outcome.production.max()) > stage.capacity:
+        yield f"is over capacity by {most - stage.capacity:g}"
+    if outcome.production[outcome.setup == 0].any():
+        yield "produces without a setup"
+    if stage.backlog is None and (least := outcome.stock.min()) < 0:
+        yield f"can be short by {-least}"
+
+
+def _policy_outcomes(problem: "StochasticProduction", plan: StochasticProductionPlan) -> Iterator[Outcomes]:
+    if len(plan.policy) != problem.periods:
+        raise InputError(f"the plan has {len(plan.policy)} periods, but the problem has {problem.periods}")
+    stock, chance = np.array([problem.initial_inventory]), np.ones(1)
+    for period, (stage, rule) in enumerate(zip(problem.stages, plan.policy, strict=True), 1):
+        if (outside := stock[(stock < rule.stock[0]) | (stock > rule.stock[-1])]).size:
+            raise _Uncovered(f"period {period} has no decision for a stock of {outside[0]}")
+        stock, made, made_chance = _decisions(rule, stock, chance)
+        stock, chance = _after_demand(stage, stock + made, made_chance)
+        yield Outcomes(made, np.sign(made), made_chance, stock, chance)
+
+
+def _decisions(rule: DecisionRule, stock: Integers, chance: Floats) -> tuple[Integers, Integers, Floats]:
+    """Each pair of stock and production that can occur, and its chance."""
+    plain = ~np.isin(stock, [lottery.stock for lottery in rule.lotteries])
+    parts = [(stock[plain], rule.at(stock[plain]), chance[plain])]
+    for lottery in rule.lotteries:
+        reached = chance[stock == lottery.stock].sum() * np.array(lottery.probability)
+        parts.append((np.full(len(reached), lottery.stock), np.array(lottery.production), reached))
+    stocks, made, chances = (np.concatenate(column) for column in zip(*parts, strict=True))
+    return stocks[chances > 0], made[chances > 0], chances[chances > 0]
+
+
+def _after_demand(stage: Stage, level: Integers, chance: Floats) -> tuple[Integers, Floats]:
+    width, top = stage.most_demand - stage.least_demand, int(level.max())
+    check_size("stock levels in a period", top - int(level.min()) + width, MAX_STOCKS, "count in larger units")
+    # Counted down from the top, demand adds to the distance, so the chances are convolved with the demand's.
+    closing = stage.expectation(np.pad(np.bincount(top - level, chance), width))
+    reached = np.flatnonzero(closing)
+    return top - stage.least_demand - reached, closing[reached]
+
+
+def node_stock(problem: "StochasticProduction", plan: StochasticProductionPlan) -> Integers:
+    """Net stock after each node's demand."""
+    tree, made = problem.tree(), np.array(plan.node_production)
+    if len(made) != (deciding := np.count_nonzero(tree.stage < problem.periods)):
+        raise InputError(f"the plan has {len(made)} decisions, but the problem's tree has {deciding}")
+    stock = np.full(len(tree.parent), problem.initial_inventory)
+    for period in range(1, problem.periods + 1):
+        nodes = np.flatnonzero(tree.stage == period)
+        stock[nodes] = stock[tree.parent[nodes]] + made[tree.parent[nodes]] - tree.demand[nodes]
+    return stock
+
+
+def _tree_outcomes(problem: "StochasticProduction", plan: StochasticProductionPlan) -> Iterator[Outcomes]:
+    tree, stock = problem.tree(), node_stock(problem, plan)
+    made, setup = np.array(plan.node_production), np.array(plan.node_setup)
+    for period in range(problem.periods):
+        before, after = np.flatnonzero(tree.stage == period), np.flatnonzero(tree.stage == period + 1)
+        yield Outcomes(made[before], setup[before], tree.probability[before], stock[after], tree.probability[after])

@@ -1,0 +1,158 @@
+"""Costs of a whole quantity: linear, quadratic, piecewise linear or tabulated."""
+
+from collections.abc import Mapping
+from itertools import pairwise
+from typing import Annotated, Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from pydantic import Field, PlainSerializer, PlainValidator, TypeAdapter, ValidationError, model_validator
+
+from ..errors import InputError
+from ..fields import Floats, NonNegative, Number, Whole
+from ..record import Record, explain
+
+Quantity = Annotated[Whole, Field(ge=-(10**15), le=10**15)]
+"""A whole number that a float holds exactly."""
+Amount = Annotated[Quantity, Field(ge=0)]
+
+_ROUNDING = 1e-12
+
+
+class CostCurve(Record):
+    """The sum of `linear`*q, `quadratic`*q**2, and a piecewise-linear part given by `slopes` or by `table`."""
+
+    linear: NonNegative = 0.0
+    quadratic: NonNegative = 0.0
+    breakpoints: tuple[Quantity, ...] = ()
+    slopes: tuple[NonNegative, ...] = ()
+    """The cost of a unit up to each breakpoint, and then beyond the last."""
+    table: tuple[NonNegative, ...] = ()
+    """The costs of 0, 1, 2, ... units. The last step repeats beyond the table."""
+
+    @model_validator(mode="after")
+    def _well_formed(self) -> Self:
+        if self.table and (self.slopes or self.breakpoints):
+            raise ValueError("give a table, or breakpoints and slopes, but not both")
+        if (self.slopes or self.breakpoints) and len(self.slopes) != len(self.breakpoints) + 1:
+            raise ValueError(f"slopes needs one entry more than breakpoints, so {len(self.breakpoints) + 1}")
+        if any(low >= high for low, high in pairwise((0, *self.breakpoints))):
+            raise ValueError("breakpoints must be positive and increasing")
+        if self.table and (len(self.table) < 2 or self.table[0] != 0):
+            raise ValueError("table lists the costs of 0, 1, 2, ... units, so it needs two entries and starts with 0")
+        if any(low > high for low, high in pairwise(self.table)):
+            raise ValueError("table must not decrease")
+        return self
+
+    def pieces(self) -> tuple[Floats, Floats]:
+        """Where each piece starts, and its slope without the quadratic term."""
+        if self.table:
+            return np.arange(len(self.table) - 1.0), self.linear + np.diff(self.table)
+        return np.array((0.0, *self.breakpoints)), self.linear + np.array(self.slopes or (0.0,))
+
+    def total(self, quantity: ArrayLike) -> Floats:
+        """The cost of each quantity."""
+        amount = np.asarray(quantity, dtype=float)
+        starts, slopes = self.pieces()
+        piece = np.searchsorted(starts, amount, side="right") - 1
+        at_start = np.concatenate([[0.0], np.cumsum(slopes[:-1] * np.diff(starts))])
+        cost: Floats = at_start[piece] + slopes[piece] * (amount - starts[piece]) + self.quadratic * amount**2
+        return cost
+
+    def marginal(self, unit: ArrayLike) -> Floats:
+        """What the first, second, ... unit adds to the cost."""
+        number = np.asarray(unit, dtype=float)
+        starts, slopes = self.pieces()
+        added: Floats = slopes[np.searchsorted(starts, number) - 1] + self.quadratic * (2 * number - 1)
+        return added
+
+    def least_marginal(self, beyond: int) -> float:
+        """The least that any unit after the first `beyond` adds."""
+        starts, _ = self.pieces()
+        return float(self.marginal(np.maximum(starts, beyond) + 1).min())
+
+    def concave_kinks(self, below: float = np.inf) -> list[int]:
+        """The quantities after which a further unit adds less than the one before."""
+        kinks = self.pieces()[0][1:]
+        if not kinks.size:
+            return []
+        noise = _ROUNDING * (self.marginal(kinks) + (self.total(kinks) / 100 if self.table else 0))
+        falls = self.marginal(kinks + 1) < self.marginal(kinks) - noise
+        return [int(kink) for kink in kinks[falls & (kinks < below)]]
+
+
+class TerminalCost(Record):
+    """A cost of the net stock left after the last period: straight between the points, and on beyond both ends."""
+
+    stock: tuple[Quantity, ...]
+    cost: tuple[Number, ...]
+
+    @model_validator(mode="after")
+    def _well_formed(self) -> Self:
+        if len(self.stock) < 2 or len(self.stock) != len(self.cost):
+            raise ValueError("stock and cost need the same number of entries, at least two")
+        if any(low >= high for low, high in pairwise(self.stock)):
+            raise ValueError("stock must be increasing")
+        return self
+
+    @property
+    def slopes(self) -> Floats:
+        rises: Floats = np.diff(self.cost) / np.diff(self.stock)
+        return rises
+
+    @property
+    def convex(self) -> bool:
+        noise = _ROUNDING * (np.abs(self.cost).max() / 100 + np.abs(self.slopes[1:]))
+        return bool((np.diff(self.slopes) >= -noise).all())
+
+    def total(self, stock: ArrayLike) -> Floats:
+        level = np.asarray(stock, dtype=float)
+        piece = np.searchsorted(self.stock[1:-1], level, side="right")
+        cost: Floats = np.take(self.cost, piece) + self.slopes[piece] * (level - np.take(self.stock, piece))
+        return cost
+
+
+_RATE: TypeAdapter[float] = TypeAdapter(NonNegative, config={"defer_build": True})
+
+
+def _one_cost(value: Any) -> float | CostCurve:
+    if isinstance(value, CostCurve):
+        return value
+    if isinstance(value, Mapping):
+        return CostCurve(**{str(name): item for name, item in value.items()})
+    try:
+        return _RATE.validate_python(value)
+    except ValidationError as error:
+        raise explain(error) from None
+
+
+def _costs(value: Any) -> Any:
+    if isinstance(value, str | bytes | Mapping | set) or not hasattr(value, "__len__") or not getattr(value, "ndim", 1):
+        return _one_cost(value)
+    costs = []
+    for period, item in enumerate(value, 1):
+        try:
+            costs.append(_one_cost(item))
+        except InputError as error:
+            raise ValueError(f"period {period}: {error}") from None
+    return tuple(costs)
+
+
+def _stored(value: Any) -> Any:
+    if isinstance(value, tuple):
+        return [_stored(item) for item in value]
+    return value.model_dump(mode="json", exclude_defaults=True) if isinstance(value, CostCurve) else value
+
+
+Costs = Annotated[
+    Any,
+    PlainValidator(_costs, json_schema_input_type=NonNegative | CostCurve | tuple[NonNegative | CostCurve, ...]),
+    PlainSerializer(_stored),
+]
+"""A cost per unit or a `CostCurve`, or a tuple with one of them for each period."""
+
+
+def as_curve(cost: float | CostCurve, quadratic: float = 0.0) -> CostCurve:
+    """A rate or a curve as a curve, with a further quadratic term."""
+    curve = cost if isinstance(cost, CostCurve) else CostCurve(linear=cost)
+    return curve.replace(quadratic=curve.quadratic + quadratic) if quadratic else curve

@@ -1,0 +1,139 @@
+"""The stochastic production problem."""
+
+import math
+from collections.abc import Mapping, Sequence
+from functools import cache, cached_property
+from numbers import Integral
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, ConfigDict, Field, model_validator
+
+from ..distributions import Distribution
+from ..fields import Discount, Number, PerPeriod, check_lengths
+from ..problem import Evaluation, Problem
+from ..scenario_tree import ScenarioTree, tree_from_outcomes
+from .costing import cost_plan
+from .costs import Amount, Costs, Quantity, TerminalCost, as_curve
+from .demand import check_periods, is_by_period, read_forecast, whole_tables
+from .plan import StochasticProductionPlan
+from .reach import safe_levels
+from .stages import Stage
+from .truncation import truncation_error
+
+BY_PERIOD = ("holding_cost", "backlog_cost", "unit_cost", "quadratic_cost", "setup_cost", "capacity")
+
+
+def _allow_periods(schema: dict[str, Any]) -> None:
+    fields = schema["properties"]
+    fields["demand"] = {"anyOf": [fields["demand"], fields["demand"]["items"]]}
+    fields["periods"] = {"type": "integer", "minimum": 1, "description": "Repeats a single demand this many times."}
+
+
+class StochasticProduction(Problem):
+    """Choose whole amounts to make before each period's random demand is seen, at the least expected cost."""
+
+    model_config = ConfigDict(json_schema_extra=_allow_periods)
+
+    kind: Literal["stochastic_production"] = "stochastic_production"
+    demand: Annotated[tuple[Distribution, ...], BeforeValidator(read_forecast)]
+    """One distribution for each period, or a single one together with `periods`."""
+    holding_cost: Costs
+    backlog_cost: Costs | None = None
+    """Without it no backlog is allowed."""
+    unit_cost: Costs = 0.0
+    quadratic_cost: PerPeriod = 0.0
+    setup_cost: PerPeriod = 0.0
+    capacity: PerPeriod | None = None
+    initial_inventory: Quantity = 0
+    """Negative for an opening backlog."""
+    discount: Discount = 1.0
+    terminal_cost: TerminalCost | None = None
+    max_demand: Amount | None = None
+    """The most that any period, within the forecast or after it, can ask for. A forecast horizon needs it."""
+    tail_probability: Annotated[Number, Field(ge=1e-15, lt=0.5)] = 1e-12
+    """A demand with no largest value is capped where it has at most this chance of being larger."""
+    period_labels: tuple[str, ...] | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _repeat_demand(cls, fields: Any) -> Any:
+        if not isinstance(fields, Mapping) or "periods" not in fields:
+            return fields
+        rest = dict(fields)
+        periods = rest.pop("periods")
+        if isinstance(periods, bool) or not isinstance(periods, Integral) or int(periods) < 1:
+            raise ValueError(f"periods: must be a whole number of at least 1, not {repr(periods)[:60]}")
+        check_periods(int(periods))
+        if "demand" in rest and not is_by_period(rest["demand"]):
+            rest["demand"] = [rest["demand"]] * int(periods)
+        elif "demand" in rest and len(rest["demand"]) != periods:
+            raise ValueError(f"periods is {periods}, but demand has {len(rest['demand'])} entries")
+        return rest
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        check_lengths(self.periods, **{name: getattr(self, name) for name in BY_PERIOD})
+        if self.period_labels is not None and len(self.period_labels) != self.periods:
+            raise ValueError(f"period_labels has {len(self.period_labels)} entries but needs {self.periods}")
+        if odd := [limit for limit in self._by_period("capacity") if limit is not None and limit % 1]:
+            raise ValueError(f"capacity: must be whole, as production is, not {odd[0]:g}")
+        endless = [period for period, demand in enumerate(self.demand, 1) if math.isinf(demand.high)]
+        if endless and self.backlog_cost is None:
+            raise ValueError(f"backlog_cost is required, as no stock is sure to cover period {endless[0]}'s demand")
+        return self
+
+    @property
+    def periods(self) -> int:
+        return len(self.demand)
+
+    @property
+    def labels(self) -> Sequence[Any]:
+        return self.period_labels or range(1, self.periods + 1)
+
+    @cached_property
+    def stages(self) -> tuple[Stage, ...]:
+        """Each period's whole demands and cost curves."""
+        curve, stages = cache(as_curve), []
+        columns = zip(whole_tables(self.demand, self.tail_probability), *map(self._by_period, BY_PERIOD), strict=True)
+        for (values, chances), holding, backlog, unit, quadratic, setup, capacity in columns:
+            costs = curve(unit, quadratic), curve(holding), None if backlog is None else curve(backlog)
+            stages.append(Stage(values, chances, math.inf if capacity is None else capacity, setup, *costs))
+        return tuple(stages)
+
+    def tree(self) -> ScenarioTree:
+        """The tree of all demand scenarios, which tree plans are indexed by."""
+        return tree_from_outcomes([(stage.demand, stage.probability) for stage in self.stages])
+
+    def features(self) -> frozenset[str]:
+        terminal = self.terminal_cost
+        used = {
+            "backlog": self.backlog_cost is not None,
+            "capacity": self.capacity is not None,
+            "setup": any(self._by_period("setup_cost")),
+            "terminal_cost": terminal is not None,
+            "nonconvex_costs": any(map(Stage.concave_costs, self.stages)) or not (terminal is None or terminal.convex),
+        }
+        return frozenset(name for name, present in used.items() if present)
+
+    def evaluate(self, plan: StochasticProductionPlan) -> Evaluation:
+        return cost_plan(self, plan)
+
+    def discretisation(self) -> dict[str, Any] | None:
+        """Every method works on `stages`, so `discretised` has nothing left to do."""
+        found: dict[str, Any] = {} if all(demand.is_whole for demand in self.demand) else {"demand_step": 1}
+        if any(math.isinf(demand.high) for demand in self.demand):
+            found |= {"tail_probability": self.tail_probability, "truncation_error_bound": truncation_error(self)}
+        return found or None
+
+    def infeasibility(self) -> str | None:
+        if safe_levels(self)[0] <= self.initial_inventory + self.stages[0].capacity:
+            return None
+        short = -float(self.initial_inventory)
+        for period, stage in enumerate(self.stages, 1):
+            if (short := short + stage.most_demand - stage.capacity) > 0:
+                return f"period {period} is short by {short:.0f} after the largest demands, even at full capacity"
+        return None
+
+    def _by_period(self, field: str) -> tuple[Any, ...]:
+        value = getattr(self, field)
+        return value if isinstance(value, tuple) else (value,) * self.periods

@@ -1,0 +1,79 @@
+"""The stocks that a period can open with, and the levels that production can take them to."""
+
+from itertools import accumulate
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+if TYPE_CHECKING:
+    from .problem import StochasticProduction
+
+UNBOUNDED = "the cost is unbounded: terminal_cost credits more than a unit costs to make and keep; set a capacity"
+
+
+class Span(NamedTuple):
+    """Opening stock is in `lowest..highest`, and stock after production in `floor..top`."""
+
+    lowest: int
+    highest: int
+    floor: int
+    top: int
+
+
+def safe_levels(problem: "StochasticProduction", min_stock: float = -np.inf) -> list[float]:
+    """By period, the least level that keeps stock at `min_stock` or more for good, and out of forbidden backlog."""
+    least = min_stock if problem.backlog_cost is not None else max(min_stock, 0.0)
+    levels, carried = [], least
+    for stage in reversed(problem.stages):
+        levels.append(stage.most_demand + carried)
+        carried = max(levels[-1] - stage.capacity, least)
+    return levels[::-1]
+
+
+def useful_levels(problem: "StochasticProduction") -> list[int]:
+    """By period, the most stock that demand and the terminal cost's last bend can still use."""
+    terminal = problem.terminal_cost
+    bend = 0 if terminal is None or terminal.slopes.min() >= 0 else max(terminal.stock[-2], 0)
+    return list(accumulate((stage.most_demand for stage in reversed(problem.stages)), initial=bend))[:0:-1]
+
+
+def speculation(problem: "StochasticProduction") -> list[float]:
+    """By period, how many units beyond the useful level a terminal credit can pay for; infinite if without end.
+
+    Past that many, dropping the last unit saves at least the credit that it loses.
+    """
+    credit = 0.0 if problem.terminal_cost is None else -float(problem.terminal_cost.slopes[-1])
+    units = [np.inf if credit > 0 else 0.0] * problem.periods
+    for trial in (0, *(2**power for power in range(50))):
+        if np.isfinite(units).all():
+            break
+        worth = credit * (1 - 1e-12)
+        for period, stage in reversed(list(enumerate(problem.stages))):
+            worth = problem.discount * worth - stage.holding.least_marginal(trial)
+            if worth <= stage.production.least_marginal(trial):
+                units[period] = min(units[period], trial)
+    return [min(amount, stage.capacity) for amount, stage in zip(units, problem.stages, strict=True)]
+
+
+def is_unbounded(problem: "StochasticProduction") -> bool:
+    return not np.isfinite(speculation(problem)).all()
+
+
+def spans(
+    problem: "StochasticProduction",
+    lowest: int,
+    highest: int,
+    min_stock: float = -np.inf,
+    max_stock: float | None = None,
+) -> list[Span]:
+    """Each period's span, from first stocks `lowest..highest`. Without `max_stock`, wasteful levels are left out."""
+    found = []
+    floors = safe_levels(problem, min_stock)
+    limits = zip(problem.stages, floors, useful_levels(problem), speculation(problem), strict=True)
+    for stage, safe, useful, spare in limits:
+        floor = int(max(lowest, safe))
+        wanted = max(highest, useful) + spare if max_stock is None else max(highest, max_stock + stage.least_demand)
+        top = int(max(min(highest + stage.capacity, wanted), floor))
+        found.append(Span(lowest, highest, floor, top))
+        lowest, highest = floor - stage.most_demand, top - stage.least_demand
+    return found

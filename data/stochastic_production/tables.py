@@ -1,0 +1,59 @@
+"""Plans as the rows that a planner reads."""
+
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .costing import node_stock, outcomes
+from .plan import StochasticProductionPlan
+
+if TYPE_CHECKING:
+    from .problem import StochasticProduction
+
+Columns = dict[str, Sequence[Any]]
+
+
+def policy_table(problem: "StochasticProduction", plan: StochasticProductionPlan) -> Columns:
+    """One row for each period if two levels describe every rule, and otherwise one for each band of stock."""
+    if all(rule.order_up_to is not None or not (any(rule.production) or rule.lotteries) for rule in plan.policy):
+        return _level_table(problem, plan)
+    rows: list[tuple[Any, ...]] = []
+    for label, rule in zip(problem.labels, plan.policy, strict=True):
+        mixed = sorted(lottery.stock for lottery in rule.lotteries)
+        for first, last, made, level in rule.bands():
+            gaps = [first - 1, *(stock for stock in mixed if first <= stock <= last), last + 1]
+            rows += [(label, a + 1, b - 1, made, level, 1.0) for a, b in pairwise(gaps) if b - a > 1]
+        for lottery in rule.lotteries:
+            draws = zip(lottery.production, lottery.probability, strict=True)
+            rows += [(label, lottery.stock, lottery.stock, made, None, chance) for made, chance in draws]
+    names = ["period", "stock_from", "stock_to", "production", "order_up_to"]
+    names += ["probability"] if any(rule.lotteries for rule in plan.policy) else []
+    return dict(zip(names, zip(*rows, strict=True), strict=False))
+
+
+def _level_table(problem: "StochasticProduction", plan: StochasticProductionPlan) -> Columns:
+    periods = [outcome.expectations() for outcome in outcomes(problem, plan)]
+    return {
+        "period": problem.labels,
+        "reorder_point": [rule.reorder_point for rule in plan.policy],
+        "order_up_to": [rule.order_up_to for rule in plan.policy],
+        "expected_demand": [float(stage.probability @ stage.demand) for stage in problem.stages],
+        **{f"expected_{name}": [means[name] for means in periods] for name in ("production", "inventory", "backlog")},
+    }
+
+
+def node_table(problem: "StochasticProduction", plan: StochasticProductionPlan) -> Columns:
+    """One row for each decision: the demand just seen, the stock that it left, and what is made next."""
+    tree, count, labels = problem.tree(), len(plan.node_production), problem.labels
+    columns: Columns = {
+        "node": range(count),
+        "parent": [None, *tree.parent[1:count].tolist()],
+        "period": [labels[stage] for stage in tree.stage[:count]],
+        "probability": tree.probability[:count].tolist(),
+        "last_demand": [None, *tree.demand[1:count].astype(int).tolist()],
+        "stock": node_stock(problem, plan)[:count].tolist(),
+        "production": plan.node_production,
+    }
+    return columns | ({"setup": plan.node_setup} if "setup" in problem.features() else {})

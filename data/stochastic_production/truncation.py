@@ -1,0 +1,54 @@
+"""How far cutting off the tails of endless demands can move the optimal cost.
+
+A policy for either problem can be copied in the other, where its stock differs by the demand cut off so far. So the
+optima differ by at most that demand times the steepest costs that such a stock can meet.
+"""
+
+import math
+from functools import cache
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ..distributions import Distribution
+from .costs import CostCurve
+from .reach import is_unbounded, spans
+
+if TYPE_CHECKING:
+    from .problem import StochasticProduction
+
+
+def truncation_error(problem: "StochasticProduction") -> float:
+    """A bound on the distance between the optimum with the tails cut off and that with whole demands left uncut."""
+    if is_unbounded(problem):
+        return math.inf
+    mean_excess, root_mean_square = cache(_mean_excess), cache(_root_mean_square_excess)
+    squared = any(stage.backlog and stage.backlog.quadratic for stage in problem.stages)
+    reach = spans(problem, problem.initial_inventory, problem.initial_inventory)
+    bound = excess = spread = 0.0
+    for period, (demand, stage, span) in enumerate(zip(problem.demand, problem.stages, reach, strict=True)):
+        if math.isinf(demand.high):
+            excess += mean_excess(demand, stage.most_demand)
+            spread += root_mean_square(demand, stage.most_demand) if squared else 0.0
+        backlog = stage.backlog or CostCurve()
+        steepest = max(_steepest(stage.holding, span.top), _steepest(backlog, stage.most_demand - span.floor))
+        bound += problem.discount**period * (steepest * excess + (backlog.quadratic and backlog.quadratic * spread**2))
+    if problem.terminal_cost is not None:
+        bound += problem.discount**problem.periods * float(np.abs(problem.terminal_cost.slopes).max()) * excess
+    return bound
+
+
+def _steepest(cost: CostCurve, most: int) -> float:
+    return float(cost.pieces()[1].max()) + 2 * cost.quadratic * max(most, 0)
+
+
+def _mean_excess(demand: Distribution, cut: int) -> float:
+    return float(demand.shortfall(cut))
+
+
+def _root_mean_square_excess(demand: Distribution, cut: int) -> float:
+    """The mean square is twice the integral of the shortfall, which falls, so left sums are above it."""
+    if math.isinf(demand.sd):
+        return math.inf
+    levels = cut + np.append(0.0, 2.0 ** np.arange(80))
+    return math.sqrt(2 * float(demand.shortfall(levels[:-1]) @ np.diff(levels)))

@@ -1,0 +1,21 @@
+"""Formulations of production planning under random demand."""
+
+from ...data.scenario_tree.stages import count_nodes
+from ...data.stochastic_production import StochasticProduction
+from ..registry import Conventions, register_conventions
+from . import state_action, tree  # noqa: F401 - importing registers them
+from .expectations import expectation_limit
+from .plans import read_plan, write_plan
+
+__all__ = ["expectation_limit"]
+
+
+def _default(problem: StochasticProduction) -> str:
+    """The tree, unless only the LP can take the problem."""
+    limits_expectations = any(entry["name"] == "expectation_limit" for entry in problem.extensions)
+    too_large = count_nodes(len(stage.demand) for stage in problem.stages) > tree.MAX_MIP_NODES
+    needs_lp = limits_expectations or "nonconvex_costs" in problem.features() or (too_large and not problem.extensions)
+    return "state_action" if needs_lp else "scenario_tree"
+
+
+register_conventions("stochastic_production", Conventions(_default, read_plan, write_plan))

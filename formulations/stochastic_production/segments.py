@@ -1,0 +1,56 @@
+"""Convex costs of whole amounts as sums of bounded segments, which a minimum fills cheapest first."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyomo.environ as pyo
+
+from ...data.fields import Floats
+from ...data.stochastic_production import CostCurve, TerminalCost
+from ..expressions import dot, total
+from ..registry import Model
+
+
+class Segments(NamedTuple):
+    widths: list[float | None]
+    """None for a segment without end."""
+    slopes: list[float]
+
+
+def count_segments(cost: CostCurve, most: Floats) -> float:
+    """How many segments `curve_segments` gives in all, for amounts up to each of `most`."""
+    return float((most + 1 if cost.quadratic else np.searchsorted(cost.pieces()[0], most, side="right")).sum())
+
+
+def curve_segments(cost: CostCurve, most: int) -> Segments:
+    """Exact for whole amounts up to `most`, and never too dear beyond."""
+    starts = np.arange(most + 1.0) if cost.quadratic else cost.pieces()[0]
+    starts = starts[starts <= most]
+    return _merged(starts, cost.marginal(starts + 1))
+
+
+def terminal_segments(cost: TerminalCost, most_inventory: int, most_backlog: int) -> Segments:
+    """Segments of net stock, counted up from the deepest backlog."""
+    bends = np.array(cost.stock[1:-1], dtype=float)
+    starts = np.append(-most_backlog, bends[(bends > -most_backlog) & (bends <= most_inventory)])
+    return _merged(starts, cost.slopes[np.searchsorted(bends, starts, side="right")])
+
+
+def _merged(starts: Floats, slopes: Floats) -> Segments:
+    new = np.append(True, np.diff(slopes) != 0)
+    return Segments([*np.diff(starts[new]).tolist(), None], slopes[new].tolist())
+
+
+def add_segments(model: Model, name: str, amounts: Mapping[int, Any], segments: Mapping[int, Segments]) -> dict[int, Any]:
+    """Each node's cost of its amount. Where that is not linear, `name_segment` and `name_split` are added for it."""
+    bent = [node for node, own in segments.items() if len(own.slopes) > 1]
+    index = [(node, piece) for node in bent for piece in range(len(segments[node].slopes))]
+    costs = {node: own.slopes[0] * amounts[node] for node, own in segments.items() if len(own.slopes) == 1}
+    if bent:
+        parts = pyo.Var(index, bounds=lambda _, node, piece: (0, segments[node].widths[piece]))
+        model.add_component(f"{name}_segment", parts)
+        own = {node: [parts[node, piece] for piece in range(len(segments[node].slopes))] for node in bent}
+        model.add_component(f"{name}_split", pyo.Constraint(bent, rule=lambda _, n: total(own[n]) == amounts[n]))
+        costs |= {node: dot(segments[node].slopes, own[node]) for node in bent}
+    return costs

@@ -1,0 +1,6 @@
+"""Recursions and forecast horizons for stochastic production planning."""
+
+from .horizon import DecisionBounds, ForecastHorizon, forecast_horizon
+from .rolling import RollingHorizon, RollingPeriod, rolling_horizon
+
+__all__ = ["DecisionBounds", "ForecastHorizon", "RollingHorizon", "RollingPeriod", "forecast_horizon", "rolling_horizon"]

@@ -1,0 +1,68 @@
+"""What a forecast horizon rests on."""
+
+from ...data.errors import InputError, UnsupportedError
+from ...data.stochastic_production import StochasticProduction
+
+
+def check_assumptions(problem: StochasticProduction, uncertain_costs: bool) -> int:
+    """Refuse a problem for which no true certificate can be given, naming the assumption. Returns `max_demand`."""
+    if not isinstance(problem, StochasticProduction):
+        given = getattr(problem, "kind", type(problem).__name__)
+        raise InputError(f"a forecast horizon is for stochastic_production problems, not {given}")
+    if broken := _broken_assumptions(problem, uncertain_costs):
+        raise UnsupportedError(f"a forecast horizon assumes {'; and '.join(broken)}")
+    assert problem.max_demand is not None
+    return problem.max_demand
+
+
+def demand_above_maximum(problem: StochasticProduction) -> str | None:
+    """The first period whose demand can pass `max_demand`, in words."""
+    limit, largest = problem.max_demand, max(stage.most_demand for stage in problem.stages)
+    if limit is None or largest <= limit:
+        return None
+    period, stage = next((t, stage) for t, stage in enumerate(problem.stages, 1) if stage.most_demand > limit)
+    chance = stage.probability[stage.demand > limit].sum()
+    return f"period {period}'s demand is above {limit} with probability {chance:.3g} (the forecast reaches {largest})"
+
+
+def demand_notes(problem: StochasticProduction) -> list[str]:
+    """What was changed to make the distributions usable, told for the first period that it concerns."""
+    noted = [period for period, demand in enumerate(problem.demand, 1) if demand.notes]
+    others = f" (and likewise in {len(noted) - 1} more)" if len(noted) > 1 else ""
+    return [f"period {noted[0]}{others}: {note}" for note in problem.demand[noted[0] - 1].notes] if noted else []
+
+
+def free_to_stock(problem: StochasticProduction, uncertain_costs: bool) -> bool:
+    """Whether some period can make a unit and keep it for ever at no cost."""
+    for stage in reversed(problem.stages):
+        if stage.holding.quadratic or stage.holding.pieces()[1].any():
+            if not uncertain_costs:
+                return False
+        elif stage.production.marginal(1) == 0:
+            return True
+    return False
+
+
+def _broken_assumptions(problem: StochasticProduction, uncertain_costs: bool) -> list[str]:
+    broken = []
+    if "setup" in problem.features():
+        broken.append("convex costs, but a setup_cost is not convex")
+    for period, stage in enumerate(problem.stages, 1):
+        if causes := stage.concave_costs():
+            broken.append(f"convex costs, but in period {period} the {causes[0]}")
+            break
+    if problem.discount == 1:
+        broken.append("a discount below 1, without which an endless future has no finite cost")
+    if problem.max_demand is None:
+        broken.append("bounded demand, so give max_demand, the most that any future period can ask for")
+    elif cause := demand_above_maximum(problem):
+        broken.append(f"that demand never exceeds max_demand, but {cause}")
+    if problem.backlog_cost is None:
+        broken.append("that unmet demand is backlogged, so give a backlog_cost")
+    if problem.capacity is None and free_to_stock(problem, uncertain_costs):
+        broken.append("bounded production, but making and holding a unit are both free, so give a capacity")
+    if problem.terminal_cost is not None:
+        broken.append("that planning goes on for ever, so there can be no terminal_cost")
+    if problem.extensions:
+        broken.append("no added constraints, but the problem has extensions")
+    return broken

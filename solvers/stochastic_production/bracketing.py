@@ -1,0 +1,51 @@
+"""The lower and upper problem of each forecast length, solved by recursion."""
+
+from ...data.errors import check_size
+from ...data.stochastic_production.reach import Span
+from .convex import Step, Value
+from .tails import Side, Tails
+
+MAX_STATES = 20_000_000
+MAX_PRODUCTS = 20_000_000_000
+ADVICE = "count in larger units, or give fewer forecast periods"
+
+
+class RecursiveBracket:
+    """The first decision at `stock` in period `start`, counted from 0, with a forecast followed by either tail."""
+
+    def __init__(self, tails: Tails, start: int, stock: int) -> None:
+        self._tails, self._start, self._stock = tails, start, stock
+        self._steps: list[Step] = []
+        self._states = self._products = 0
+
+    def optimal_productions(self, side: Side, periods: int) -> tuple[int, int]:
+        first, *rest = self._first_steps(periods)
+        value = self._tails.value(side, self._start + periods)
+        for step in reversed(rest):
+            value = step.value(value)
+        return first.optimal_productions(value)
+
+    def cost(self, side: Side, periods: int) -> float:
+        value: Value = self._tails.value(side, self._start + periods)
+        for step in reversed(self._first_steps(periods)):
+            value = step.full_value(value)
+        return value.height
+
+    def _first_steps(self, periods: int) -> list[Step]:
+        while len(self._steps) < periods:
+            self._steps.append(self._next_step())
+        return self._steps[:periods]
+
+    def _next_step(self) -> Step:
+        """Under any future the optimal level lies between those of the two tails, so no other level is needed."""
+        tails, period = self._tails, self._start + len(self._steps)
+        stage = tails.problem.stages[period]
+        lowest, highest = self._steps[-1].closing if self._steps else (self._stock, self._stock)
+        floor = lowest + tails.optimal_productions("lower", period, lowest)[0]
+        top = max(highest + tails.optimal_productions("upper", period, highest)[1], floor)
+        states = top - floor + stage.most_demand - stage.least_demand
+        self._states += states
+        self._products += states * stage.work
+        check_size("states", self._states, MAX_STATES, ADVICE)
+        check_size("pairs of state and demand", self._products, MAX_PRODUCTS, ADVICE)
+        return Step(stage, tails.problem.discount, Span(lowest, highest, floor, top))

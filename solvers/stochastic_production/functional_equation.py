@@ -1,0 +1,104 @@
+"""The value of facing one demand for ever, solved exactly.
+
+The optimal stock moves steadily to a level where it rests, or else sinks without end into backlog, where the value has
+a closed form. Each slope depends only on slopes further along that path, so one sweep back along it gives them all.
+"""
+
+from bisect import bisect_left
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from ...data.errors import check_size
+from ...data.fields import Floats
+from ...data.stochastic_production.reach import Span
+from ...data.stochastic_production.stages import Integers, Stage
+from .convex import Step, Value, stock_slopes
+
+MAX_TAIL_STOCKS = 2_000_000
+ADVICE = "count in larger units, or give fewer forecast periods"
+
+_FAR = 10**15
+
+
+def stationary_value(stage: Stage, discount: float, lowest: int, highest: int) -> Value:
+    """V(I) = min over x of c(x) + l(I + x - d) + discount * V(I + x - d), where d is the stage's only demand."""
+    demand, rest = stage.most_demand, _resting_stock(stage, discount)
+    start, made = (rest, demand) if rest is not None else _sinking_start(stage, discount, lowest)
+    first = min(lowest, start) - demand
+    check_size("stock levels in a tail", highest - first, MAX_TAIL_STOCKS, ADVICE)
+    stock = np.arange(first, highest)
+    slopes = np.zeros(len(stock))
+    if rest is None:
+        slopes[: start - first] = _sinking_slopes(stage, discount, made, stock[: start - first])
+    units = np.arange(min(stage.capacity, made + start - first)) + 1
+    prices = [np.inf, *(-stage.production.marginal(units)).tolist(), -np.inf]
+    sweep = _Sweep(stock_slopes(stage, stock).tolist(), slopes.tolist(), prices, demand, discount)
+    sweep.upward(start - first, made)
+    if rest is not None:
+        sweep.downward(start - first)
+    value = Value(first, np.array(sweep.slopes))
+    # With V(0) taken as 0 on the right-hand side, the equation at stock 0 gives (1 - discount) * V(0).
+    return replace(value, height=Step(stage, discount, Span(0, 0, 0, highest)).least_cost(value, 0) / (1 - discount))
+
+
+class _Sweep:
+    """One more unit of stock is either kept, or saves making one: its slope is whichever of the two is better."""
+
+    def __init__(self, kept: list[float], slopes: list[float], prices: list[float], demand: int, discount: float):
+        self.kept, self.slopes, self.prices, self.demand, self.discount = kept, slopes, prices, demand, discount
+
+    def upward(self, start: int, made: int) -> None:
+        for place in range(start, len(self.slopes)):
+            keeping, saving = self._keeping(place, made), self.prices[made]
+            self.slopes[place] = min(keeping, saving)
+            made -= saving < keeping
+
+    def downward(self, start: int) -> None:
+        made = self.demand
+        for place in range(start - 1, -1, -1):
+            keeping, saving = self._keeping(place, made), self.prices[made + 1]
+            self.slopes[place] = max(keeping, saving)
+            made += saving > keeping
+
+    def _keeping(self, place: int, made: int) -> float:
+        if made == self.demand:
+            return self.kept[place] / (1 - self.discount)
+        closing = place + made - self.demand
+        return self.kept[closing] + self.discount * self.slopes[closing]
+
+
+def _resting_stock(stage: Stage, discount: float) -> int | None:
+    """The stock at which making exactly the demand is optimal, if there is one."""
+    backlog, demand = stage.backlog, stage.most_demand
+    assert backlog is not None
+    interest = (1 - discount) * float(stage.production.marginal(demand)) if demand else 0.0
+    if demand > stage.capacity or (not backlog.quadratic and backlog.pieces()[1][-1] < interest):
+        return None
+    return -_first(lambda short: bool(backlog.marginal(short + 1) >= interest))
+
+
+def _sinking_start(stage: Stage, discount: float, lowest: int) -> tuple[int, int]:
+    """A stock at and below which production no longer changes, and that production."""
+    backlog, most = stage.backlog, int(min(stage.capacity, stage.most_demand - 1))
+    assert backlog is not None
+    starts, slopes = backlog.pieces()
+    start = min(lowest, -int(starts[-1]))
+    if not backlog.quadratic:
+        return start, int(np.count_nonzero((1 - discount) * stage.production.marginal(np.arange(most) + 1) < slopes[-1]))
+    dearest = float(stage.production.marginal(most)) if most else 0.0
+    depth = _first(lambda more: bool(_sinking_slopes(stage, discount, most, np.array([start - more]))[0] <= -dearest))
+    return start - depth, most
+
+
+def _sinking_slopes(stage: Stage, discount: float, made: int, stock: Integers) -> Floats:
+    """The discounted sum of marginal backlog costs, as backlog grows by the same amount in every period."""
+    assert stage.backlog is not None
+    drift = stage.most_demand - made
+    growth = 2 * stage.backlog.quadratic * drift * discount / (1 - discount)
+    return -(stage.backlog.marginal(drift - stock) + growth) / (1 - discount)
+
+
+def _first(holds: Callable[[int], bool]) -> int:
+    return bisect_left(range(_FAR), True, key=holds)

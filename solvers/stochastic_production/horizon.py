@@ -1,0 +1,142 @@
+"""The minimal forecast horizon (Garcia and Smith 1997, with the corrected stopping rule)."""
+
+from bisect import bisect_left
+from collections.abc import Callable
+from dataclasses import asdict, dataclass, field, fields
+from functools import cache, partial
+from typing import Any, Literal, Protocol
+
+from ...data.errors import InputError, unknown_name
+from ...data.solution import to_plain
+from ...data.stochastic_production import StochasticProduction
+from .assumptions import demand_notes
+from .bracketing import RecursiveBracket
+from .tails import Side, Tails
+
+HORIZON_FORMAT_VERSION = 1
+METHODS = ("recursion", "scenario_tree")
+
+
+class Bracket(Protocol):
+    def optimal_productions(self, side: Side, periods: int) -> tuple[int, int]: ...
+
+    def cost(self, side: Side, periods: int) -> float: ...
+
+
+@dataclass(frozen=True)
+class DecisionBounds:
+    """With a forecast of `periods`: the largest optimum if no demand follows, and the smallest if `max_demand` does."""
+
+    periods: int
+    lower: int
+    upper: int
+
+
+@dataclass(frozen=True, kw_only=True)
+class ForecastHorizon:
+    problem: StochasticProduction = field(repr=False)
+    status: Literal["optimal", "feasible"]
+    """`optimal` with a certificate; `feasible` if the forecast ran out first."""
+    method: str
+    forecast_horizon: int | None
+    first_production: int | None
+    """The smallest production that is optimal whatever follows the horizon."""
+    production_range: tuple[int, int]
+    """With a certificate, all such productions. Without, those that the future can still make the best."""
+    objective: float
+    """The least expected cost of the forecast that was used, followed by no demand."""
+    bound: float
+    upper_objective: float
+    """The same, followed by `max_demand`."""
+    decisions: tuple[DecisionBounds, ...] = field(repr=False)
+    discretisation: dict[str, Any] | None = None
+    notes: tuple[str, ...] = ()
+
+    def to_dict(self) -> dict[str, Any]:
+        """The JSON form."""
+        stored = {item.name: getattr(self, item.name) for item in fields(self) if item.name != "problem"}
+        head = {"format_version": HORIZON_FORMAT_VERSION, "kind": self.problem.kind}
+        content: dict[str, Any] = to_plain(head | stored | {"decisions": [asdict(row) for row in self.decisions]})
+        return content
+
+
+def forecast_horizon(
+    problem: StochasticProduction, method: str | None = None, *, solver: str | None = None, uncertain_costs: bool = False
+) -> ForecastHorizon:
+    """The fewest forecast periods after which one first production is optimal, whatever demand follows.
+
+    `method` is `recursion`, or for short horizons `scenario_tree`, which naming a `solver` also picks.
+    With `uncertain_costs`, later costs and capacities may also be anything within the range of those given.
+    """
+    method = choose_method(method, solver)
+    tails = Tails(problem, uncertain_costs)
+    bracket = open_bracket(tails, 0, problem.initial_inventory, method, solver)
+    lower, upper = bounding_decisions(bracket)
+    horizon = first_meeting(lower, upper, problem.periods, method)
+    used = horizon or problem.periods
+    ran_out = f"the forecast ran out: the best first production is still anything from {lower(used)} to {upper(used)}"
+    cost = bracket.cost("lower", used)
+    return ForecastHorizon(
+        problem=problem,
+        status="optimal" if horizon else "feasible",
+        method=method,
+        forecast_horizon=horizon,
+        first_production=upper(used) if horizon else None,
+        production_range=(min(lower(used), upper(used)), max(lower(used), upper(used))),
+        objective=cost,
+        bound=cost,
+        upper_objective=bracket.cost("upper", used),
+        decisions=tuple(map(DecisionBounds, range(1, used + 1), _filled(lower, 1, used), _filled(upper, 1, used))),
+        discretisation=problem.discretisation(),
+        notes=(*conditions(tails), *([] if horizon else [ran_out])),
+    )
+
+
+def choose_method(method: str | None, solver: str | None) -> str:
+    if method is not None and method not in METHODS:
+        raise InputError(unknown_name("horizon method", method, METHODS))
+    if method == "recursion" and solver is not None:
+        raise InputError("the recursion uses no solver; drop one of the two")
+    return method or ("recursion" if solver is None else "scenario_tree")
+
+
+def open_bracket(tails: Tails, start: int, stock: int, method: str, solver: str | None) -> Bracket:
+    if method == "recursion":
+        return RecursiveBracket(tails, start, stock)
+    from .mip_bracketing import TreeBracket
+
+    return TreeBracket(tails, start, stock, solver or "highs")
+
+
+def bounding_decisions(bracket: Bracket) -> tuple[Callable[[int], int], Callable[[int], int]]:
+    """The lower and the upper decision as functions of the forecast's length. One never falls, the other never rises."""
+    lower, upper = (cache(partial(bracket.optimal_productions, side)) for side in ("lower", "upper"))
+    return lambda periods: lower(periods)[1], lambda periods: upper(periods)[0]
+
+
+def first_meeting(lower: Callable[[int], int], upper: Callable[[int], int], longest: int, method: str) -> int | None:
+    """The shortest forecast at which the decisions meet or cross. Trees grow too fast to try one that is too long."""
+    apart, trial = 0, 1
+    while upper(trial) > lower(trial):
+        if trial == longest:
+            return None
+        apart, trial = trial, min(2 * trial if method == "recursion" else trial + 1, longest)
+    return bisect_left(range(trial), True, lo=apart + 1, key=lambda periods: upper(periods) <= lower(periods))
+
+
+def conditions(tails: Tails) -> list[str]:
+    """What a certificate takes for granted that the problem does not plainly say."""
+    varying = f"costs and capacity are taken as known, and after period {tails.problem.periods} as staying the same"
+    if tails.uncertain_costs:
+        varying = "after the horizon, marginal costs and capacity are taken to stay within the range of those given"
+    rounded = "the certificate is for demand in whole units, with any endless tail cut at tail_probability"
+    notes = [varying] * bool(tails.settled) + [rounded] * bool(tails.problem.discretisation())
+    return notes + demand_notes(tails.problem)
+
+
+def _filled(decision: Callable[[int], int], first: int, last: int) -> list[int]:
+    """A monotone function on `first..last`, evaluated only where it changes."""
+    if decision(first) == decision(last):
+        return [decision(first)] * (last - first + 1)
+    middle = (first + last) // 2
+    return _filled(decision, first, middle) + _filled(decision, middle + 1, last)

@@ -1,0 +1,101 @@
+"""The backward recursion over net stock. It covers every stock that can occur, so no state is cut off."""
+
+from collections.abc import Callable
+from itertools import pairwise
+
+import numpy as np
+
+from ...data.errors import check_size
+from ...data.fields import Floats
+from ...data.stochastic_production import DecisionRule, StochasticProduction, StochasticProductionPlan
+from ...data.stochastic_production.reach import Span, safe_levels, spans, speculation, useful_levels
+from ...data.stochastic_production.stages import Integers, Stage
+from .minimising import best_by_halving, best_by_trial
+
+MAX_STOCKS = 2_000_000
+MAX_STATES = 50_000_000
+MAX_PRODUCTS = 50_000_000_000
+MAX_TRIALS = 3_000_000_000
+ADVICE = "count in larger units, plan fewer periods, or raise tail_probability"
+
+_FEW_PRODUCTIONS = 24
+"""Up to this many for each convex run, trying them all is quicker than halving."""
+
+
+def optimal_policy(problem: StochasticProduction, *, by_trial: bool = False) -> tuple[float, StochasticProductionPlan]:
+    """The least expected cost of a feasible, bounded problem, and the policy that makes least among the best."""
+    ranges = _whole_spans(problem)
+    searched = [
+        span.top if spare else min(span.top, max(useful, span.lowest))
+        for span, useful, spare in zip(ranges, useful_levels(problem), speculation(problem), strict=True)
+    ]
+    _check_work(problem, ranges, searched, by_trial)
+    rules: list[DecisionRule] = []
+    value: Floats | None = None
+    for stage, span, limit in zip(problem.stages[::-1], ranges[::-1], searched[::-1], strict=True):
+        closing = np.arange(span.floor - stage.most_demand, span.top - stage.least_demand + 1)
+        if value is None:
+            value = problem.terminal_cost.total(closing) if problem.terminal_cost else np.zeros(len(closing))
+        expected = stage.expectation(_stock_cost(stage, closing) + problem.discount * value)
+        later = np.concatenate([np.full(span.floor - span.lowest, np.inf), expected])
+        value, made = _decide(stage, later, span.highest - span.lowest + 1, limit - span.lowest + 1, by_trial)
+        rules.append(DecisionRule.from_table(span.lowest, made, stage.capacity))
+    assert value is not None
+    plan = StochasticProductionPlan(initial_inventory=problem.initial_inventory, policy=rules[::-1])
+    return float(value[problem.initial_inventory - ranges[0].lowest]), plan
+
+
+def _whole_spans(problem: StochasticProduction) -> list[Span]:
+    """Period 1 covers more than the initial stock, so that its rule shows the levels too."""
+    start, first, useful = problem.initial_inventory, problem.stages[0], useful_levels(problem)[0]
+    if start > useful:
+        return spans(problem, start, start)
+    if problem.backlog_cost is None:
+        return spans(problem, int(max(min(start, 0), safe_levels(problem)[0] - first.capacity)), useful)
+    return spans(problem, min(start, 0) - first.most_demand, useful)
+
+
+def _check_work(problem: StochasticProduction, ranges: list[Span], searched: list[int], by_trial: bool) -> None:
+    states, products, trials = [], 0, 0.0
+    for stage, span, limit in zip(problem.stages, ranges, searched, strict=True):
+        states.append(span.top - span.lowest + stage.most_demand - stage.least_demand + 1)
+        products += states[-1] * stage.work
+        levels = limit - span.lowest + 1
+        choices = min(stage.capacity, levels)
+        trials += levels * (choices if by_trial else min(choices, _FEW_PRODUCTIONS * len(_runs(stage, int(choices)))))
+    check_size("stock levels in a period", max(states), MAX_STOCKS, ADVICE)
+    check_size("states", sum(states), MAX_STATES, ADVICE)
+    check_size("pairs of state and demand", products, MAX_PRODUCTS, ADVICE)
+    check_size("pairs of state and production", trials, MAX_TRIALS, ADVICE)
+
+
+def _decide(stage: Stage, later: Floats, stocks: int, levels: int, by_trial: bool) -> tuple[Floats, Integers]:
+    """The value and production at each stock. Beyond the first `levels`, nothing is worth making."""
+    value, made = later[:stocks].copy(), np.zeros(stocks, dtype=np.int64)
+    most, active = int(min(stage.capacity, levels - 1)), min(stocks, levels)
+    cost = _accumulated(stage.production.marginal, most)
+    cost[1:] += stage.setup
+    runs = _runs(stage, most)
+    if by_trial or most <= _FEW_PRODUCTIONS * len(runs):
+        value[:active], made[:active] = best_by_trial(cost, later[:levels], active)
+    else:
+        value[:active], made[:active] = best_by_halving(cost, later[:levels], active, runs)
+    return value, made
+
+
+def _runs(stage: Stage, most: int) -> list[tuple[int, int]]:
+    return list(pairwise([1, *stage.production.concave_kinks(most), most]))
+
+
+def _stock_cost(stage: Stage, stock: Integers) -> Floats:
+    cost = np.zeros(len(stock))
+    for curve, amount in ((stage.holding, stock), (stage.backlog, -stock)):
+        if curve is not None and (owed := amount > 0).any():
+            least = int(amount[owed].min())
+            steps = _accumulated(curve.marginal, int(amount.max()) - least, least)
+            cost[owed] = curve.total(least) + steps[amount[owed] - least]
+    return cost
+
+
+def _accumulated(marginal: Callable[[Integers], Floats], count: int, after: int = 0) -> Floats:
+    return np.concatenate([[0.0], np.cumsum(marginal(np.arange(after + 1, after + count + 1)))])

@@ -1,0 +1,92 @@
+"""A rolling-horizon run: certify a decision, make it, see the demand, and certify again."""
+
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+import numpy as np
+
+from ...data.errors import InputError
+from ...data.fields import Count, Series
+from ...data.record import Record
+from ...data.stochastic_production import StochasticProduction
+from .horizon import bounding_decisions, choose_method, conditions, first_meeting, open_bracket
+from .tails import Tails
+
+
+@dataclass(frozen=True)
+class RollingPeriod:
+    period: int
+    opening_stock: int
+    forecast_horizon: int | None
+    """None where the rest of the forecast is too short; the lower decision is then made."""
+    lower: int
+    upper: int
+    production: int
+    demand: int
+    closing_stock: int
+    cost: float
+    """This period's cost, not discounted."""
+
+
+@dataclass(frozen=True)
+class RollingHorizon:
+    periods: tuple[RollingPeriod, ...] = field(repr=False)
+    cost: float
+    """The discounted cost of the run."""
+    notes: tuple[str, ...] = ()
+
+    def to_dict(self) -> dict[str, Any]:
+        """The JSON form."""
+        return {"periods": [asdict(row) for row in self.periods], "cost": self.cost, "notes": list(self.notes)}
+
+
+class _Path(Record):
+    demand: Series | None
+    seed: Count | None
+
+
+def rolling_horizon(
+    problem: StochasticProduction,
+    demand: Sequence[float] | None = None,
+    *,
+    seed: int | None = None,
+    method: str | None = None,
+    solver: str | None = None,
+    uncertain_costs: bool = False,
+) -> RollingHorizon:
+    """Run through the realised `demand` of the first periods, or else through a path drawn from the forecast."""
+    method = choose_method(method, solver)
+    tails = Tails(problem, uncertain_costs)
+    rows, stock = [], problem.initial_inventory
+    for start, asked in enumerate(_realised(tails, _Path(demand=demand, seed=seed))):
+        lower, upper = bounding_decisions(open_bracket(tails, start, stock, method, solver))
+        horizon = first_meeting(lower, upper, problem.periods - start, method)
+        used = horizon or problem.periods - start
+        made, stage = min(lower(used), upper(used)), problem.stages[start]
+        closing = stock + made - asked
+        assert stage.backlog is not None
+        cost = stage.production.total(made) + (stage.holding if closing > 0 else stage.backlog).total(abs(closing))
+        rows.append(RollingPeriod(start + 1, stock, horizon, lower(used), upper(used), made, asked, closing, float(cost)))
+        stock = closing
+    notes = conditions(tails)
+    if uncertified := sum(row.forecast_horizon is None for row in rows):
+        notes.append(f"the forecast ran out in {uncertified} of {len(rows)} periods, where the lower decision was made")
+    total = sum(problem.discount ** (row.period - 1) * row.cost for row in rows)
+    return RollingHorizon(tuple(rows), total, tuple(notes))
+
+
+def _realised(tails: Tails, path: _Path) -> list[int]:
+    problem = tails.problem
+    if path.demand is None:
+        generator = np.random.default_rng(path.seed or 0)
+        return [int(generator.choice(stage.demand, p=stage.probability)) for stage in problem.stages]
+    if path.seed is not None:
+        raise InputError("give the realised demand or a seed to draw it, not both")
+    if not 1 <= len(path.demand) <= problem.periods:
+        raise InputError(f"the realised demand needs 1 to {problem.periods} entries, but has {len(path.demand)}")
+    for period, amount in enumerate(path.demand, 1):
+        if amount != int(amount) or amount > tails.max_demand:
+            limit = f"a whole number up to max_demand, {tails.max_demand}"
+            raise InputError(f"the realised demand of period {period} is {amount:g}, but must be {limit}")
+    return [int(amount) for amount in path.demand]

@@ -1,0 +1,85 @@
+"""The two extreme futures, no demand and `max_demand` for ever, valued from the start of every period."""
+
+from dataclasses import replace
+from typing import Literal
+
+import numpy as np
+
+from ...data.errors import check_size
+from ...data.stochastic_production import StochasticProduction, TerminalCost
+from ...data.stochastic_production.reach import Span
+from ...data.stochastic_production.stages import Stage
+from .assumptions import check_assumptions, free_to_stock
+from .convex import Step, Value
+from .envelopes import extreme_stage
+from .functional_equation import ADVICE, MAX_TAIL_STOCKS, stationary_value
+
+Side = Literal["lower", "upper"]
+SIDES: tuple[Side, Side] = ("lower", "upper")
+
+MAX_TAIL_STATES = 20_000_000
+
+
+class Tails:
+    """Both tails, on all stocks that matter. Periods are counted from 0 here.
+
+    A tail has each remaining period's own costs and capacity, and after those the last period's. With
+    `uncertain_costs` it has instead the extremes of all periods'. Either way, the first decision under any other
+    future lies between those of the two tails.
+    """
+
+    def __init__(self, problem: StochasticProduction, uncertain_costs: bool = False) -> None:
+        self.problem, self.max_demand = problem, check_assumptions(problem, uncertain_costs)
+        self.uncertain_costs = uncertain_costs
+        terms = [(stage.capacity, stage.production, stage.holding, stage.backlog) for stage in problem.stages]
+        self.settled = max((period + 1 for period, own in enumerate(terms) if own != terms[-1]), default=0)
+        """The first period from which costs and capacity no longer change."""
+        opening = max(problem.initial_inventory, 0) + 1
+        reachable = opening + sum(stage.capacity for stage in problem.stages)
+        free = free_to_stock(problem, uncertain_costs)
+        self.ceiling = int(reachable if free else min(opening + 4 * self.max_demand, reachable))
+        """Stock above this cannot be reached, or is not worth making even for the upper tail."""
+        self._values = {"upper": self._solved("upper")}
+        while self.ceiling < reachable and self._ceiling_binds():
+            self.ceiling = int(min(2 * self.ceiling, reachable))
+            self._values = {"upper": self._solved("upper")}
+        self._values["lower"] = self._solved("lower")
+
+    def value(self, side: Side, period: int) -> Value:
+        values = self._values[side]
+        return values[min(period, len(values) - 1)]
+
+    def optimal_productions(self, side: Side, period: int, stock: int) -> tuple[int, int]:
+        """The smallest and largest optimal production, if the tail's demand starts in `period` itself."""
+        stage = self._facing(side, self.problem.stages[period])
+        step = Step(stage, self.problem.discount, Span(stock, stock, stock, self.ceiling))
+        return step.optimal_productions(self.value(side, period + 1))
+
+    def terminal_cost(self, side: Side, period: int, lowest: int) -> TerminalCost:
+        """The tail from `period` on, as a cost of stocks from `lowest` up."""
+        costs = self.value(side, period).between(lowest, self.ceiling)
+        return TerminalCost(stock=tuple(range(lowest, self.ceiling + 1)), cost=costs.tolist())
+
+    def _facing(self, side: Side, stage: Stage) -> Stage:
+        demand = np.array([self.max_demand if side == "upper" else 0])
+        return replace(stage, demand=demand, probability=np.ones(1))
+
+    def _lowest(self, period: int) -> int:
+        return min(self.problem.initial_inventory, 0) - period * self.max_demand
+
+    def _solved(self, side: Side) -> list[Value]:
+        discount, lowest = self.problem.discount, self._lowest(self.problem.periods)
+        check_size("stock levels in a tail", self.ceiling - lowest, MAX_TAIL_STOCKS, ADVICE)
+        *known, last = self.problem.stages[: self.settled + 1]
+        if self.uncertain_costs:
+            known, last = [], extreme_stage(self.problem.stages, favours_stock=side == "upper")
+        states = len(known) * (self.ceiling - self._lowest(len(known) // 2))
+        check_size("states in a tail", states, MAX_TAIL_STATES, ADVICE)
+        values = [stationary_value(self._facing(side, last), discount, lowest, self.ceiling)]
+        for period, stage in reversed(list(enumerate(known))):
+            span = Span(self._lowest(period), self.ceiling, self._lowest(period), self.ceiling)
+            values.append(Step(self._facing(side, stage), discount, span).full_value(values[-1]))
+        return values[::-1]
+
+    def _ceiling_binds(self) -> bool:
+        return any(self.optimal_productions("upper", period, self.ceiling - 1)[1] for period in range(self.settled + 1))
