@@ -1,0 +1,156 @@
+"""The plans of a whole catalogue."""
+
+import math
+from collections import defaultdict
+from functools import partial
+from numbers import Integral
+from typing import Any, cast
+
+import numpy as np
+
+from ...data.catalogue import Catalogue
+from ...data.errors import InputError, unknown_name
+from ...data.fields import Floats
+from ...data.solution import Solution, Status, relative_difference
+from .block import Positions
+from .singly import ItemAnswer
+from .tables import item_records, item_table, period_table
+from .together import BlockPlans
+
+CATALOGUE_FORMAT_VERSION = 1
+
+_NAMED_FAILURES = 5
+
+
+class CatalogueSolution:
+    """Arrays have a row for each item, in the catalogue's order, with NaN where an item has no plan."""
+
+    def __init__(self, catalogue: Catalogue) -> None:
+        self.catalogue = catalogue
+        self.statuses: list[str] = ["optimal"] * len(catalogue)
+        """A solution's status; or `invalid` for an item with bad data, or `failed` if its method could not finish."""
+        self.objectives: Floats = np.full(len(catalogue), np.nan)
+        self.bounds: Floats = np.full(len(catalogue), np.nan)
+        self.production: Floats = np.full(catalogue.demand.shape, np.nan)
+        self.setup = np.zeros(catalogue.demand.shape, dtype=bool)
+        self._parts: dict[str, Floats] = defaultdict(partial(np.zeros, len(catalogue)))
+        self._answers: dict[int, ItemAnswer] = {}
+        self._remarks: list[str] = []
+
+    def __len__(self) -> int:
+        return len(self.catalogue)
+
+    def __repr__(self) -> str:
+        return f"CatalogueSolution(status={self.status!r}, objective={self.objective}, items={len(self)})"
+
+    @property
+    def planned(self) -> int:
+        """The number of items that have a plan."""
+        return int(np.count_nonzero(~np.isnan(self.objectives)))
+
+    @property
+    def solved(self) -> bool:
+        return self.planned == len(self)
+
+    @property
+    def status(self) -> str:
+        """`optimal` or `feasible` if every item has a plan, `partial` if some have, and otherwise `no_solution`."""
+        if not self.solved:
+            return "partial" if self.planned else "no_solution"
+        return "feasible" if "feasible" in self.statuses else "optimal"
+
+    @property
+    def objective(self) -> float | None:
+        """The total over the items that have a plan."""
+        return self._total(self.objectives)
+
+    @property
+    def bound(self) -> float | None:
+        return self._total(self.bounds)
+
+    @property
+    def breakdown(self) -> dict[str, float]:
+        return {part: float(costs.sum()) for part, costs in self._parts.items()}
+
+    @property
+    def errors(self) -> dict[int, str]:
+        """Why an item has no plan, by its position from 0."""
+        unplanned = np.flatnonzero(np.isnan(self.objectives)).tolist()
+        return {at: "; ".join(self._answers[at].notes) or self.statuses[at] for at in unplanned}
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        errors = list(self.errors.items())
+        count = (
+            [f"{len(errors):,} of {len(self):,} items have no plan, and are left out of the total"] if errors else []
+        )
+        named = [f"item {self.catalogue.names[at]}: {cause}" for at, cause in errors[:_NAMED_FAILURES]]
+        return (*self._remarks, *count, *named)
+
+    def solution(self, item: int | str) -> Solution:
+        """One item, by name or by position from 0. An item with bad data raises its `InputError`."""
+        at = self._position(item)
+        problem, answer = self.catalogue.problem(at), self._answers.get(at)
+        plan = None if np.isnan(self.objectives[at]) else problem.plan(self.production[at], self.setup[at])
+        if answer is not None:
+            status = cast(Status, "no_solution" if answer.status == "failed" else answer.status)
+            facts: dict[str, Any] = {"method": "", **answer.facts}
+            return Solution(problem=problem, status=status, plan=plan, notes=answer.notes, **facts)
+        cost, parts = float(self.objectives[at]), problem.evaluate(cast(Any, plan)).breakdown
+        figures: dict[str, Any] = {"objective": cost, "bound": cost, "breakdown": parts, "verified": True}
+        return Solution(problem=problem, status="optimal", method="recursion", plan=plan, **figures)
+
+    def table(self) -> dict[str, list[Any]]:
+        """Columns with one row for each item."""
+        return item_table(self)
+
+    def plan_table(self) -> dict[str, list[Any]]:
+        """Columns with one row for each period of each item that has a plan."""
+        return period_table(self)
+
+    def to_dict(self) -> dict[str, Any]:
+        objective, bound = self.objective, self.bound
+        return {
+            "format_version": CATALOGUE_FORMAT_VERSION,
+            "kind": "catalogue",
+            "status": self.status,
+            "objective": objective,
+            "bound": bound,
+            "gap": None if objective is None or bound is None else relative_difference(objective, bound),
+            "planned": self.planned,
+            "failed": len(self) - self.planned,
+            "breakdown": self.breakdown,
+            "notes": list(self.notes),
+            "period_labels": self.catalogue.period_labels and list(self.catalogue.period_labels),
+            "items": item_records(self),
+        }
+
+    def _total(self, values: Floats) -> float | None:
+        counted = values[~np.isnan(self.objectives)]
+        return math.fsum(counted.tolist()) if counted.size and not np.isnan(counted).any() else None
+
+    def _position(self, item: int | str) -> int:
+        names = self.catalogue.names
+        if isinstance(item, Integral) and 0 <= item < len(self):
+            return int(item)
+        if not isinstance(item, str):
+            raise InputError(f"an item is a name or a position from 0 to {len(self) - 1}, not {item!r}")
+        if item not in names:
+            raise InputError(unknown_name("item", item, names[:20]) + (", ..." if len(names) > 20 else ""))
+        return names.index(item)
+
+    def _add_block(self, positions: Positions, plans: BlockPlans) -> None:
+        at, production = positions[plans.proven], plans.production.T[plans.proven]
+        self.production[at], self.setup[at] = production, production > 0
+        self.objectives[at] = self.bounds[at] = sum(plans.breakdown.values(), np.zeros(1))[plans.proven]
+        for part, costs in plans.breakdown.items():
+            self._parts[part][at] = costs[plans.proven]
+
+    def _add_item(self, at: int, answer: ItemAnswer) -> None:
+        self.statuses[at] = answer.status
+        self._answers[at] = ItemAnswer(answer.status, answer.notes, facts=answer.facts)
+        if answer.production is not None:
+            self.production[at], self.setup[at] = answer.production, answer.setup
+            self.objectives[at], self.bounds[at] = answer.facts["objective"], answer.facts["bound"]
+            for part, cost in answer.facts["breakdown"].items():
+                self._parts[part][at] = cost

@@ -1,0 +1,49 @@
+"""Carrying users' plugins, formulations, methods and extensions to another process."""
+
+import pickle
+import sys
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+from ...formulations import registry as formulation_registry
+from ...formulations.plugins import load_plugin, loaded_plugins
+from ...formulations.registry import Formulation
+from .. import registry as method_registry
+from ..registry import Method
+from .jobs import packed
+
+_ROOT = __name__.split(".")[0]
+_EXTENDING = f"{_ROOT}.formulations.extending"
+
+
+@dataclass(frozen=True)
+class Registrations:
+    plugins: tuple[str, ...]
+    entries: bytes
+
+    @classmethod
+    def of(cls, methods: Iterable[Method | Formulation], extensions: Iterable[str] = ()) -> "Registrations":
+        """What is needed to run `methods`, on problems that name `extensions`."""
+        # If that module was never imported, then no extension is registered, and Pyomo need not be loaded.
+        known = sys.modules[_EXTENDING].extensions_of() if _EXTENDING in sys.modules else {}
+        entries = [*methods, *(known[name] for name in extensions if name in known)]
+        foreign = [entry for entry in entries if not _is_ours(entry)]
+        return cls(tuple(loaded_plugins()), packed(foreign, " or ".join(entry.name for entry in foreign)))
+
+    def install(self) -> None:
+        for plugin in self.plugins:
+            load_plugin(plugin)
+        for entry in pickle.loads(self.entries):
+            if isinstance(entry, Formulation):
+                formulation_registry._formulations.setdefault(entry.kind, {})[entry.name] = entry
+            elif isinstance(entry, Method):
+                method_registry._methods.setdefault(entry.kind, {})[entry.name] = entry
+            else:
+                sys.modules[_EXTENDING].extensions_of()  # ours first, so that a user's of the same name prevails
+                sys.modules[_EXTENDING]._extensions[entry.name] = entry
+
+
+def _is_ours(entry: Any) -> bool:
+    function = next(getattr(entry, name) for name in ("builder", "run", "function") if hasattr(entry, name))
+    return str(getattr(function, "__module__", "")).startswith(f"{_ROOT}.")
