@@ -1,11 +1,13 @@
 """SOURCE and the options that say how to read it."""
 
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Annotated
+import json
+from dataclasses import dataclass, fields
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from .options import parse_assignments
+from .output import print_notes
 
 if TYPE_CHECKING:
     from ..data.catalogue import Catalogue
@@ -14,25 +16,103 @@ if TYPE_CHECKING:
 Source = Annotated[
     str, typer.Argument(metavar="SOURCE", help="A problem file, a table, a benchmark file or a bundled example.")
 ]
+TableSource = Annotated[str, typer.Argument(metavar="TABLE", help="A CSV, TSV or Excel file.")]
+
+
+def _option(metavar: str, help: str) -> Any:
+    return typer.Option(metavar=metavar, help=help)
 
 
 @dataclass
-class SourceOptions:
-    format: Annotated[str | None, typer.Option(help="The file's format, if its ending does not say.")] = None
-    set: Annotated[
-        list[str] | None, typer.Option(metavar="FIELD=VALUE", help="Set a field of the problem; repeatable.")
-    ] = None
+class TableFlags:
+    format: Annotated[str | None, _option("NAME", "csv, tsv, excel, toml, json, uls or trigeiro.")] = None
+    sheet: Annotated[str | None, _option("NAME", "The workbook's sheet.")] = None
+    column: Annotated[list[str] | None, _option("NAME", "The demand's column or row; repeatable, or `all`.")] = None
+    item: Annotated[list[str] | None, _option("NAME", "Only this item of a table; repeatable.")] = None
+    period_column: Annotated[str | None, _option("NAME", "The column that names the periods.")] = None
+    item_column: Annotated[str | None, _option("NAME", "The column that names the items.")] = None
+    layout: Annotated[str | None, _option("down|across", "How the periods run.")] = None
+    header_row: Annotated[int | None, _option("ROW", "The header's row; 0 if there is none.")] = None
+    missing: Annotated[str | None, _option("zero|skip", "What blank cells and absent periods mean.")] = None
+    repeats: Annotated[str | None, _option("sum", "Add up rows of the same item and period.")] = None
+    dates: Annotated[str | None, _option("dmy|mdy|ymd|text", "The order in dates; text keeps the file's.")] = None
+    decimal: Annotated[str | None, _option("point|comma", "The decimal mark.")] = None
+    delimiter: Annotated[str | None, _option("CHARACTER", "What separates the cells; or tab or space.")] = None
+    encoding: Annotated[str | None, _option("NAME", "The text's encoding, such as cp1250.")] = None
+
+    def arguments(self) -> dict[str, Any]:
+        """The flags that were given, as keyword arguments of the readers."""
+        given = {flag.name: getattr(self, flag.name) for flag in fields(TableFlags)}
+        return {name: value for name, value in given.items() if value is not None}
+
+
+@dataclass
+class SourceOptions(TableFlags):
+    setup_cost: Annotated[str | None, _option("VALUE", "A number, a list by period, or a column's header.")] = None
+    holding_cost: Annotated[str | None, _option("VALUE", "Per unit and period.")] = None
+    unit_cost: Annotated[str | None, _option("VALUE", "Per unit made.")] = None
+    backlog_cost: Annotated[str | None, _option("VALUE", "Per unit and period late; allows backlog.")] = None
+    capacity: Annotated[str | None, _option("VALUE", "The most that a period can make.")] = None
+    initial_inventory: Annotated[str | None, _option("VALUE", "The stock at the start.")] = None
+    final_inventory: Annotated[str | None, _option("VALUE", "The least stock at the end.")] = None
+    discount: Annotated[str | None, _option("FACTOR", "The discount factor for one period.")] = None
+    set: Annotated[list[str] | None, _option("FIELD=VALUE", "Set any field of the problem; repeatable.")] = None
+
+    def problem_fields(self) -> dict[str, Any]:
+        from ..data.errors import InputError
+
+        given = parse_assignments("--set", self.set)
+        for name in SourceOptions.__annotations__:
+            if name != "set" and (text := getattr(self, name)) is not None:
+                flag = "--" + name.replace("_", "-")
+                if name in given:
+                    raise InputError(f"{flag} and --set both give {name}")
+                given[name] = parse_value(flag, text)
+        return given
+
+    def read(self, source: str) -> "tuple[Problem | Catalogue, list[str]]":
+        """What the source holds, and the notes on how it was read, which are also printed."""
+        from ..data.readers.source import read_source
+
+        loaded, notes = read_source(source, self.arguments(), self.problem_fields())
+        print_notes(notes)
+        return loaded, notes
 
     def load(self, source: str) -> "Problem | Catalogue":
-        from ..data.readers.source import load
-
-        return load(source, format=self.format, **parse_assignments("--set", self.set))
+        return self.read(source)[0]
 
     def load_problem(self, source: str) -> "Problem":
+        import shlex
+
         from ..data.catalogue import Catalogue
         from ..data.errors import InputError
 
         loaded = self.load(source)
         if isinstance(loaded, Catalogue):
-            raise InputError(f"{source} holds {len(loaded)} items, and this command takes one")
+            usable = next(name for position, name in enumerate(loaded.names) if position not in loaded.errors)
+            raise InputError(
+                f"{source} holds {len(loaded):,} items, and this command takes one; "
+                f"choose it, as in --item {shlex.quote(usable)}"
+            )
         return loaded
+
+
+def parse_value(flag: str, text: str) -> Any:
+    """A number, a list of numbers with or without brackets, or else the text itself."""
+    from ..data.errors import InputError
+
+    parts = text.strip().removeprefix("[").removesuffix("]").split(",")
+    try:
+        numbers = [float(part) for part in parts]
+    except ValueError:
+        try:
+            return json.loads(text)
+        except ValueError:
+            return text
+    if text.lstrip().startswith("["):
+        return numbers
+    if len(parts) == 2 or (len(parts) > 2 and "000" in parts):
+        raise InputError(
+            f"{flag} {text} is ambiguous; write one number with a decimal point and no commas, or a list in brackets"
+        )
+    return numbers if len(parts) > 1 else numbers[0]

@@ -27,18 +27,25 @@ class Catalogue:
     def __len__(self) -> int:
         return len(self.names)
 
+    def fields_of(self, position: int) -> dict[str, Any]:
+        """One item's share of `fields`. NaN in its row of an array means that the item does without that field."""
+        own = {name: _of_item(value, position) for name, value in self.fields.items()}
+        return {name: value for name, value in own.items() if value is not None}
+
     def problem(self, position: int) -> LotSizing:
         """The item at `position`, from 0, or an `InputError` that says what is wrong with it."""
         if position in self.errors:
             raise InputError(self.errors[position])
-        own = {name: _of_item(value, position) for name, value in self.fields.items()}
+        own = self.fields_of(position)
         return LotSizing(
             name=self.names[position], demand=self.demand[position], period_labels=self.period_labels, **own
         )
 
 
 def _of_item(value: Any, position: int) -> Any:
-    if np.ndim(value) < 2:
+    if not isinstance(value, np.ndarray) or value.ndim < 2:
         return value
     row = value[position]
+    if np.isnan(row).all():
+        return None
     return row[0] if len(row) == 1 else row

@@ -1,36 +1,75 @@
 """Problem files: TOML or JSON with a `kind`."""
 
 import json
+import re
 import tomllib
+import unicodedata
+from collections import Counter
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Any
 
 from ..errors import InputError
 from ..kinds import KINDS, problem_class
 from ..problem import Problem
+from ..versions import PROBLEM_FORMAT_VERSION, SOLUTION_FORMAT_VERSION, check_version
 
-PROBLEM_FORMAT_VERSION = 1
+_LOOKALIKES = re.compile(r"[\u00a0\u2009\u202f\u200b\u2018\u2019\u201c\u201d\u2212\u2013]")
 
 
 def problem_from_dict(fields: Mapping[str, Any]) -> Problem:
     """The problem that the content of a problem file describes."""
-    fields = dict(fields)
-    version = fields.pop("format_version", 1)
-    if version != PROBLEM_FORMAT_VERSION:
-        raise InputError(f"format_version is {version!r}, and this release reads version {PROBLEM_FORMAT_VERSION}")
+    if not isinstance(fields, Mapping):
+        raise InputError(f"a problem is a mapping of fields with a kind, not {type(fields).__name__}")
+    check_version(fields, PROBLEM_FORMAT_VERSION)
+    fields = {str(name): value for name, value in fields.items() if name not in ("format_version", "$schema")}
     if "kind" not in fields:
         raise InputError(f"kind: is required; choose from {', '.join(KINDS)}")
-    return problem_class(fields["kind"])(**fields)
-
-
-def read_problem_fields(path: Path) -> dict[str, Any]:
-    text = path.read_text(encoding="utf-8-sig")
     try:
-        content = tomllib.loads(text) if path.suffix.lower() == ".toml" else json.loads(text)
+        return problem_class(fields["kind"])(**fields)
+    except RecursionError:
+        raise InputError("the fields are nested too deeply") from None
+
+
+def parse_document(text: str, format: str) -> dict[str, Any]:
+    """The one object in TOML or JSON text."""
+    try:
+        content = tomllib.loads(text) if format == "toml" else json.loads(text, object_pairs_hook=_without_repeats)
+    except InputError:
+        raise
+    except RecursionError:
+        raise InputError("the fields are nested too deeply") from None
     except ValueError as error:
-        raise InputError(str(error)) from None
+        raise InputError(f"it is not valid {format.upper()}: {error}{_show_line(text, str(error))}") from None
     if not isinstance(content, dict):
-        raise InputError("a problem file holds one object with a kind")
-    # Acceptance cases and saved solutions wrap their problem.
-    return dict(content["problem"]) if isinstance(content.get("problem"), dict) else content
+        raise InputError("it must hold one object with named fields, such as kind")
+    return content
+
+
+def problem_fields(document: dict[str, Any]) -> dict[str, Any]:
+    """A problem file's fields. Saved solutions and acceptance cases hold theirs under `problem`."""
+    if document.get("kind") == "catalogue":
+        raise InputError("it holds the plans of many items, and no problem; give the table that they came from")
+    inner = document.get("problem")
+    if not isinstance(inner, dict):
+        return document
+    check_version(document, SOLUTION_FORMAT_VERSION)
+    if "status" not in document and "expect" not in document:
+        for name in document.keys() - {"problem", "format_version", "$schema"}:
+            raise InputError(f"{name} is outside `problem`; move it inside")
+    return inner
+
+
+def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    fields = dict(pairs)
+    if len(fields) < len(pairs):
+        raise InputError(f"{Counter(name for name, _ in pairs).most_common(1)[0][0]} is given twice")
+    return fields
+
+
+def _show_line(text: str, error: str) -> str:
+    found = re.search(r"line (\d+)", error)
+    line = text.split("\n", int(found[1]))[int(found[1]) - 1] if found else text.rstrip().rpartition("\n")[2]
+    shown = f"; the line is {line.strip()[:80]!r}"
+    if odd := _LOOKALIKES.search(line):
+        return f"{shown}, and has a {unicodedata.name(odd[0]).lower()}; retype it"
+    return shown + ("; decimals take a point" if re.search(r"[=:]\s*\d+,\d+\s*,?\s*$", line) else "")

@@ -1,0 +1,138 @@
+"""A table of demand, and perhaps of costs, as a problem or a catalogue."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from ..catalogue import Catalogue
+from ..errors import InputError, unknown_name
+from ..files import PathLike
+from ..kinds import problem_class
+from ..lot_sizing import LotSizing
+from ..problem import Problem
+from .options import TableOptions, flag
+from .tables.panel import Panel, read_panel
+from .tables.roles import Request
+from .tables.words import FIELDS
+
+_OF_SHARED_CAPACITY = ("setup_time", "unit_time")
+
+
+def read_demand_table(
+    path: PathLike, content: bytes, options: TableOptions, given: Mapping[str, Any], notes: list[str]
+) -> Problem | Catalogue:
+    """In `given`, a cost is a value or else the header of the column or row that holds it."""
+    named = {name: value for name, value in given.items() if name in FIELDS and isinstance(value, str)}
+    given = {name: value for name, value in given.items() if name not in named}
+    kind = given.pop("kind", "lot_sizing")
+    if kind not in ("lot_sizing", "multi_item"):
+        raise InputError(f"a table gives a lot_sizing or multi_item problem, and not {kind!r}; write a problem file")
+    panel, chosen = read_panel(path, Request(options, named_fields=tuple(named.items())), content)
+    _settle_fields(panel, given, kind)
+    kept = _periods_to_plan(panel, chosen, options)
+    errors = {rank: error for rank, item in enumerate(chosen) if (error := _item_error(panel, item, kept, chosen))}
+    if errors and (len(errors) == len(chosen) or kind == "multi_item"):
+        rank, error = next(iter(errors.items()))
+        raise InputError(f"item {panel.names[chosen[rank]]!r}: {error}" if panel.itemised else error)
+    notes += panel.notes
+    labels = panel.labels and tuple(label for label, keep in zip(panel.labels, kept.tolist(), strict=True) if keep)
+    if labels and labels[0] == "1" and all(label == str(number) for number, label in enumerate(labels, 1)):
+        labels = None
+    fields = {name: _select(values, chosen, kept) for name, values in panel.fields.items()} | given
+    labels = fields.pop("period_labels", labels)
+    names = tuple(panel.names[item] for item in chosen)
+    catalogue = Catalogue(names, panel.values[chosen][:, kept], fields, labels, errors)
+    if kind == "multi_item":
+        return _sharing_capacity(catalogue)
+    if len(catalogue) == 1:
+        own = {"name": names[0] if panel.itemised else None, "period_labels": labels, "demand": catalogue.demand[0]}
+        return LotSizing(**(own | catalogue.fields_of(0)))
+    _check_shared_fields(catalogue, given)
+    if "capacity" in fields:
+        notes.append("each item has the capacity to itself; to share it among them, give --set kind=multi_item")
+    return catalogue
+
+
+def _settle_fields(panel: Panel, given: Mapping[str, Any], kind: str) -> None:
+    for name in list(panel.fields):
+        if name in given:
+            panel.notes.append(f"the table's {name} was replaced by the one given")
+        elif name in _OF_SHARED_CAPACITY and kind != "multi_item":
+            panel.notes.append(f"the table's {name} was not used; it belongs to --set kind=multi_item")
+        else:
+            continue
+        del panel.fields[name], panel.field_errors[name]
+    if panel.fields:
+        panel.notes.append(f"read from the table: {', '.join(panel.fields)}")
+    needed = ("setup_cost", "holding_cost", *(["capacity"] if kind == "multi_item" else []))
+    if absent := [name for name in needed if name not in given and name not in panel.fields]:
+        raise InputError(
+            f"the table has no {' or '.join(name.replace('_', ' ') for name in absent)}; "
+            f"give {' and '.join(map(flag, absent))}, with a number or the header of a column"
+        )
+
+
+def _periods_to_plan(panel: Panel, chosen: list[int], options: TableOptions) -> Any:
+    empty = np.isnan(panel.values[chosen]).all(axis=0)
+    if options.missing != "skip" or not empty.any() or empty.all():
+        return np.ones(len(empty), bool)
+    panel.notes.append(f"{int(empty.sum()):,} blank periods were skipped")
+    return ~empty
+
+
+def _item_error(panel: Panel, item: int, kept: Any, chosen: list[int]) -> str | None:
+    if item in panel.errors:
+        return panel.errors[item]
+    values = panel.values[item]
+    if (unusable := np.flatnonzero(~(values >= 0) & kept)).size:
+        period = int(unusable[0])
+        if values[period] < 0:
+            return f"{panel.place(item, period)}: demand is negative ({values[period]:g})"
+        blank = np.isnan(values)
+        can_skip = not blank.all() and all(np.isnan(panel.values[other, blank]).all() for other in chosen)
+        return panel.blank_message(item, period, can_skip=can_skip)
+    for name, table in panel.fields.items():
+        if error := panel.field_errors[name].get(item):
+            return error
+        own = table[item if len(table) > 1 else 0]
+        absent = np.isnan(own) & (kept if len(own) > 1 else True)
+        if absent.any() and not (absent.all() and name not in ("setup_cost", "holding_cost")):
+            where = "" if absent.all() or not panel.labels else f" in period {panel.labels[int(absent.argmax())]!r}"
+            return f"there is no {name}{where}; fill it in, or give {flag(name)}"
+    return None
+
+
+def _select(values: Any, chosen: list[int], kept: Any) -> Any:
+    """A field in the form that `Catalogue` takes."""
+    values = values[:, kept] if values.shape[1] > 1 else values
+    if len(values) > 1:
+        return values[chosen]
+    return values[0] if values.shape[1] > 1 else float(values[0, 0])
+
+
+def _check_shared_fields(catalogue: Catalogue, given: Mapping[str, Any]) -> None:
+    """A bad flag is one error, and not one for each item."""
+    for name in given.keys() & {"name", "demand"}:
+        raise InputError(f"{name} cannot be set for a table of several items")
+    LotSizing(**({"setup_cost": 0, "holding_cost": 0, "demand": np.zeros(catalogue.demand.shape[1])} | dict(given)))
+
+
+def _sharing_capacity(catalogue: Catalogue) -> Problem:
+    from ..multi_item import Item
+
+    problem = problem_class("multi_item")
+    for name in catalogue.fields:
+        if name not in Item.model_fields and name not in problem.model_fields:
+            raise InputError(unknown_name("field", name, {*Item.model_fields, *problem.model_fields}))
+    capacity = catalogue.fields["capacity"]
+    if np.ndim(capacity) == 2 and (capacity != capacity[0]).any():
+        raise InputError("the items share one capacity, but the table gives them different ones; give --capacity")
+    shared = {name: value for name, value in catalogue.fields_of(0).items() if name in problem.model_fields}
+    items = [
+        {field: value for field, value in catalogue.fields_of(position).items() if field not in shared}
+        | {"name": name, "demand": catalogue.demand[position]}
+        for position, name in enumerate(catalogue.names)
+    ]
+    fields: dict[str, Any] = {"items": items, "period_labels": catalogue.period_labels, **shared}
+    return problem(**fields)

@@ -1,0 +1,48 @@
+"""What a user can say about a table where the file does not say it."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import BeforeValidator, Field
+
+from ..record import Record
+
+_MARKS = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";", "point": ".", "dot": "."}
+
+
+def _mark(value: Any) -> Any:
+    return _MARKS.get(value.lower(), value) if isinstance(value, str) else value
+
+
+def _names(value: Any) -> Any:
+    return tuple(map(str, value)) if isinstance(value, list | tuple) else () if value is None else (str(value),)
+
+
+Name = Annotated[str | None, BeforeValidator(lambda value: value if value is None else str(value))]
+Names = Annotated[tuple[str, ...], BeforeValidator(_names)]
+
+
+class TableOptions(Record):
+    """Each is the command's flag of the same name. Sheets and columns go by name, or by position from 1."""
+
+    format: Literal["csv", "tsv", "excel"] | None = None
+    sheet: Name = None
+    encoding: str | None = None
+    delimiter: Annotated[Annotated[str, Field(pattern=r'^[^"\r\n]$')] | None, BeforeValidator(_mark)] = None
+    decimal: Annotated[Literal[".", ","] | None, BeforeValidator(_mark)] = None
+    header_row: Annotated[int, Field(ge=0)] | None = None
+    """0 says that there is no header."""
+    column: Names = ()
+    period_column: Name = None
+    item_column: Name = None
+    item: Names = ()
+    layout: Literal["down", "across"] | None = None
+    dates: Literal["dmy", "mdy", "ymd", "text"] | None = None
+    missing: Literal["zero", "skip"] | None = None
+    repeats: Literal["sum"] | None = None
+
+    def given(self) -> list[str]:
+        return [name for name, value in self if value not in (None, ())]
+
+
+def flag(name: str) -> str:
+    return "--" + name.replace("_", "-")

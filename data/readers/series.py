@@ -1,0 +1,114 @@
+"""Tables as series of numbers or as plain columns, for commands that take no problem."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError
+from ..fields import Floats
+from ..files import PathLike
+from .decoding import naming
+from .options import TableOptions, flag
+from .tables.numbers import decimal_mark, not_a_number, read_numbers
+from .tables.panel import Panel, read_panel
+from .tables.roles import Request
+from .tables.table import Table, read_table
+from .tables.words import as_argument, find, listed, plain
+
+__all__ = ["Columns", "NamedSeries", "read_all_series", "read_columns", "read_series"]
+
+
+@dataclass(frozen=True, eq=False)
+class NamedSeries:
+    name: str
+    values: Floats
+    labels: tuple[str, ...] | None
+    start: int = 0
+    """How many periods of the table come before the first value."""
+    notes: tuple[str, ...] = ()
+
+
+def read_series(path: PathLike, **options: Any) -> NamedSeries:
+    """The one series in a table. `options` are the command's flags, such as `column` and `sheet`."""
+    with naming(path):
+        request = Request(TableOptions(**options), with_fields=False)
+        panel, chosen = read_panel(path, request)
+        if len(chosen) > 1:
+            example = as_argument(panel.names, chosen[0])
+            names = listed(panel.names[item] for item in chosen)
+            raise InputError(f"it holds the series {names}; choose one, as in --item {example}")
+        return _series(panel, chosen[0], request.options)
+
+
+def read_all_series(path: PathLike, **options: Any) -> list[NamedSeries]:
+    """Every series in a table, each without the blanks before its first value and after its last."""
+    with naming(path):
+        request = Request(TableOptions(**options), several=True, with_fields=False)
+        panel, chosen = read_panel(path, request)
+        return [_series(panel, item, request.options) for item in chosen]
+
+
+def _series(panel: Panel, item: int, options: TableOptions) -> NamedSeries:
+    if item in panel.errors:
+        raise InputError(panel.errors[item])
+    values, notes = panel.values[item], list(panel.notes)
+    filled = np.flatnonzero(~np.isnan(values))
+    if not filled.size:
+        raise InputError(f"the series {panel.names[item]!r} is empty")
+    if (inside := np.flatnonzero(np.diff(filled) > 1)).size:
+        if options.missing != "skip":
+            raise InputError(panel.blank_message(item, int(filled[inside[0]]) + 1, can_skip=True))
+        notes.append(f"blank periods inside {panel.names[item]!r} were skipped")
+    if filled[-1] - filled[0] + 1 < len(values) and len(panel.names) == 1:
+        notes.append("blank periods at the start or end were left out")
+    labels = panel.labels and tuple(panel.labels[period] for period in filled.tolist())
+    return NamedSeries(panel.names[item], values[filled], labels, int(filled[0]), tuple(notes))
+
+
+class Columns:
+    """A table's columns under their headers, in the order of the file."""
+
+    def __init__(self, path: PathLike, table: Table, decimal: str | None) -> None:
+        self._path, self._table, self._decimal = path, table, decimal
+        self.names = tuple(
+            str(name) for name, cells in zip(table.names, table.columns, strict=True) if name or any(cells)
+        )
+        self.rows = tuple(table.rows)
+        self.notes = tuple(table.notes)
+
+    def find(self, *synonyms: str) -> str | None:
+        """The header that is one of `synonyms`, whatever its case, spaces and units."""
+        return next((name for synonym in synonyms for name in self.names if plain(name) == plain(synonym)), None)
+
+    def text(self, name: str) -> list[str]:
+        with naming(self._path):
+            return list(map(str, self._table.columns[find("the column", name, self._table.names)]))
+
+    def numbers(self, name: str, blank: float | None = None) -> Floats:
+        """A blank cell is an error, unless `blank` gives its value."""
+        with naming(self._path):
+            table, column = self._table, find("the column", name, self._table.names)
+            cells = table.columns[column]
+            try:
+                mark = self._decimal or decimal_mark([cells], table.delimiter)
+            except InputError:
+                mark = decimal_mark(table.columns, table.delimiter)  # another column may prove the mark
+            values, bad = read_numbers(cells, mark)
+            if bad:
+                raise InputError(f"{table.place(bad[0], column)}: {not_a_number(cells[bad[0]], mark)}")
+            if (empty := np.flatnonzero(np.isnan(values))).size:
+                if blank is None:
+                    raise InputError(f"{table.place(int(empty[0]), column)} is blank")
+                values[empty] = blank
+            return values
+
+
+def read_columns(path: PathLike, **options: Any) -> Columns:
+    """A table's columns, with no periods, items or totals looked for."""
+    with naming(path):
+        reading = TableOptions(**options)
+        for name in reading.given():
+            if name not in ("format", "sheet", "encoding", "delimiter", "decimal", "header_row"):
+                raise InputError(f"{flag(name)} does not apply to a table that is read column by column")
+        return Columns(path, read_table(path, reading, with_constants=False), reading.decimal)

@@ -1,0 +1,142 @@
+"""One period label as a point in time."""
+
+import re
+from datetime import date
+from functools import lru_cache
+from typing import NamedTuple
+
+from .words import UNITS_OF_TIME, plain
+
+STYLES = ("ymd", "dmy", "mdy", "my", "week", "week52")
+"""The ways to read bare numbers: by the order of year, month and day, or as weeks of ISO or 52-week years."""
+
+NO_YEAR = 4  # a leap year that no label has, for dates such as `29 Feb`
+
+_MONTHS = (
+    "january janvier januar janner enero janeiro gennaio januari январь",
+    "february fevrier februar febrero fevereiro febbraio februari февраль",
+    "march mars marz maerz mrz marzo marco maart mrt март",
+    "april avril abril aprile апрель",
+    "may mai mayo maio maggio mei маи",
+    "june juin juni junio junho giugno июнь",
+    "july juillet juli julio julho luglio июль",
+    "august aout agosto augustus август",
+    "september septembre septiembre setembro settembre сентябрь",
+    "october octobre oktober octubre outubro ottobre октябрь",
+    "november novembre noviembre novembro ноябрь",
+    "december decembre dezember diciembre dezembro dicembre декабрь",
+)
+_MONTH_OF = {
+    name[:length]: month
+    for month, names in enumerate(_MONTHS, 1)
+    for name in names.split()
+    for length in (3, 4, len(name))
+    if name[:length] != "jui"
+}
+_DAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
+WEEKDAYS = frozenset(name[:length] for name in _DAYS for length in (3, 4, 9))
+_FILLERS = WEEKDAYS | {"st", "nd", "rd", "th", "of", "de", "fy", "wc", "we", "年", "月", "日", "년", "월", "일"}
+_UNIT_OF = {name: unit for unit, names in UNITS_OF_TIME.items() for name in names if unit != "date"}
+_CLOCK = re.compile(r"[ T]+(\d\d?):(\d\d)(?::(\d\d)(?:\.\d+)?)? ?([AP]M)? ?(?:Z|UTC|[+-]\d\d:?\d\d)?$", re.IGNORECASE)
+
+
+class Stamp(NamedTuple):
+    unit: str
+    """`number`, `day`, `week`, `month`, `quarter`; or `month of year`, `quarter of year` without a year."""
+    count: int
+    second: int = 0
+
+
+def is_period(label: str) -> bool:
+    """Whether a label that is not a bare number can be a period."""
+    return any(stamp(label, style) for style in STYLES)
+
+
+def stamp(label: str, style: str, hint: str | None = None) -> Stamp | None:
+    """`hint` is the unit of time that the header names."""
+    words, digits, month_first, second = _tokens(label)
+    if len(words) > 1 or len(digits) > 3 or any(len(number) > 9 for number in digits):
+        return None
+    try:
+        if not words:
+            found = _from_numbers(digits, style, hint)
+        elif words[0] in _MONTH_OF:
+            found = _from_month(_MONTH_OF[words[0]], digits, style, month_first)
+        else:
+            found = _from_unit(_UNIT_OF[words[0]], digits, style, month_first)
+    except (ValueError, KeyError, OverflowError):
+        return None
+    return found._replace(second=second) if second else found
+
+
+@lru_cache(maxsize=4096)
+def _tokens(label: str) -> tuple[tuple[str, ...], tuple[str, ...], bool, int]:
+    second = 0
+    if clock := _CLOCK.search(label[:60]):
+        hour = int(clock[1]) % 12 + 12 * (clock[4].upper() == "PM") if clock[4] else int(clock[1])
+        label, second = label[: clock.start()], 3600 * hour + 60 * int(clock[2]) + int(clock[3] or 0)
+    label = re.sub(r"^w/[ce]\b|(?<=^\d)[.,]0+$|(?<=^\d\d)[.,]0+$|(?<=^\d{4})[.,]0+$", "", label, flags=re.IGNORECASE)
+    text = label if re.fullmatch(r"[-/.0-9]+", label) else plain(label)
+    tokens = [token for token in re.findall(r"\d+|[^\W\d]+", text) if token not in _FILLERS]
+    words = tuple(token for token in tokens if not token.isdecimal())
+    word_first = bool(words) and tokens[0] == words[0] and not text.startswith("fy")
+    return words, tuple(token for token in tokens if token.isdecimal()), word_first, second
+
+
+def _from_numbers(digits: tuple[str, ...], style: str, hint: str | None) -> Stamp:
+    if len(digits) == 1:
+        (only,) = digits
+        if len(only) in (6, 8) and only[:2] in ("19", "20"):
+            return _from_numbers(tuple(filter(None, (only[:4], only[4:6], only[6:]))), style, hint)
+        if 20_000 < int(only) < 70_000 and hint != "period":  # a spreadsheet's serial date
+            return Stamp("day", date(1899, 12, 30).toordinal() + int(only))
+        return Stamp("number", int(only))
+    if len(digits) == 3:
+        order = "ymd" if len(digits[0]) == 4 else style
+        year, month, day = (digits[order.index(part)] for part in "ymd")
+        return _day(_year(year), int(month), day)
+    first, last = digits
+    if 4 not in (len(first), len(last)) and style in ("dmy", "mdy"):
+        return _day(NO_YEAR, int(last), first) if style == "dmy" else _day(NO_YEAR, int(first), last)
+    year, part = (last, first) if len(last) == 4 or (style == "my" and len(first) < 4) else (first, last)
+    unit = hint if hint in ("week", "month", "quarter") else "week" if style.startswith("week") else "month"
+    return _in_year(unit, _year(year), int(part), style)
+
+
+def _from_month(month: int, digits: tuple[str, ...], style: str, month_first: bool) -> Stamp:
+    if not digits:
+        return Stamp("month of year", month - 1)
+    if len(digits) == 1:
+        is_day = len(digits[0]) <= 2 and style == ("mdy" if month_first else "dmy")
+        return _day(NO_YEAR, month, digits[0]) if is_day else _in_year("month", _year(digits[0]), month, style)
+    day, year = digits[::-1] if len(digits[0]) == 4 else digits
+    return _day(_year(year), month, day)
+
+
+def _from_unit(unit: str, digits: tuple[str, ...], style: str, unit_first: bool) -> Stamp:
+    if len(digits) == 1:
+        count = int(digits[0])
+        return Stamp("quarter of year", count - 1) if unit == "quarter" and 1 <= count <= 4 else Stamp("number", count)
+    first, last = digits
+    year_first = len(first) == 4 or (not unit_first and len(first) == 2 and len(last) < 4)
+    year, part = (first, last) if year_first else (last, first)
+    return _in_year("month" if unit == "period" else unit, _year(year), int(part), style)
+
+
+def _in_year(unit: str, year: int, part: int, style: str) -> Stamp:
+    if unit == "week" and style != "week52":
+        return Stamp("week", date.fromisocalendar(year, part, 1).toordinal() // 7)
+    parts = {"week": 52, "month": 12, "quarter": 4}[unit]
+    if not 1 <= part <= parts:
+        raise ValueError
+    return Stamp("week52" if unit == "week" else unit, year * parts + part - 1)
+
+
+def _day(year: int, month: int, day: str) -> Stamp:
+    return Stamp("day", date(year, month, int(day)).toordinal())
+
+
+def _year(digits: str) -> int:
+    if len(digits) == 3 or len(digits) > 4:
+        raise ValueError
+    return int(digits) if len(digits) == 4 else int(digits) + (2000 if int(digits) < 69 else 1900)

@@ -1,0 +1,122 @@
+"""Tables with a row for each period, or for each item and period."""
+
+from collections import Counter
+from collections.abc import Sequence
+from functools import partial
+from itertools import pairwise
+
+import numpy as np
+
+from ...errors import InputError
+from .entries import Block, Entries, drop_totals, find_item_column, number_items
+from .numbers import is_sum, mostly_numbers
+from .period_column import counter_column, period_columns, period_labels
+from .roles import Request, assign_roles
+from .table import Table
+from .timeline import Indices, Timeline, period_by_period, runs_over_years, subtotals, timeline, unit_named
+from .words import ON_HAND, as_argument, field_of, find, is_known, listed, names_detail, plain, rank_as
+
+
+def read_down(table: Table, request: Request) -> Entries:
+    options = request.options
+    times, item = _key_columns(table, request)
+    keys = times + ([] if item is None else [item])
+    drop_totals(table, keys, subtotals(table.columns[times[0]]) if times and options.dates != "text" else set())
+    names, items = ([""], np.zeros(len(table.rows), np.intp)) if item is None else number_items(table, item)
+    labels = period_labels(table, times) if times else None
+    free = [column for column in range(len(table.names)) if column not in keys]
+    repeated = labels is not None and len(set(zip(items.tolist(), labels, strict=True))) < len(labels)
+    details = [column for column in free if _is_detail(table, column, repeated)]
+    if not any(mostly_numbers(table.columns[column]) for column in free if column not in details):
+        details = [column for column in details if not mostly_numbers(table.columns[column])]
+    free = [column for column in free if column not in details]
+    roles = assign_roles("column", table.names, table.columns, free, request, table.notes)
+    unused = [column for column in sorted(roles.unused + details) if column not in roles.values]
+    if unused:
+        table.notes.append(f"columns not used: {listed(map(table.title, unused))}")
+
+    advice = _repeat_advice(table, unused, details, labels, items, item) if repeated and labels else None
+    if labels is None:
+        line = _row_by_row(table, items, item, roles.values[0], request)
+    else:
+        hint = unit_named(table.names[times[0]], labels[0])
+        own = labels if item is None else [label for label, owner in zip(labels, items, strict=True) if owner == 0]
+        by_row = advice is not None and not options.repeats and (options.dates == "text" or runs_over_years(own, hint))
+        line = period_by_period(labels, items) if by_row else timeline(labels, hint, options, table.notes)
+
+    def block(column: int, owners: Indices | None) -> Block:
+        return Block(table.columns[column], owners, line.positions, partial(table.place, column=column))
+
+    fields = {field: block(column, None if item is None else items) for field, column in roles.fields.items()}
+    titles = [table.title(column) for column in roles.values]
+    if item is None:
+        names = titles
+    elif len(titles) > 1:
+        raise InputError(f"a table with a column of items takes one --column, and not {listed(titles)}")
+    values = [block(column, items + order) for order, column in enumerate(roles.values)]
+    return Entries(names, line, values, fields, item is not None or len(titles) > 1, advice)
+
+
+def _key_columns(table: Table, request: Request) -> tuple[list[int], int | None]:
+    options = request.options
+    times = period_columns(table, options)
+    wanted = [] if options.column == ("all",) else [find("--column", name, table.names) for name in options.column]
+    times = [column for column in times if column not in wanted]
+    free = [column for column in range(len(table.names)) if column not in times + wanted]
+    item = find("--item-column", options.item_column, table.names) if options.item_column else None
+    item = find_item_column(table, free) if item is None else item
+    if item in times[:1]:
+        raise InputError("--item-column and --period-column name the same column")
+    free = [column for column in free if column != item and any(table.columns[column])]
+    if not times and item is None:
+        if (counter := counter_column(table, sorted(free + wanted))) is not None and counter not in wanted:
+            return [counter], None
+        if free and not mostly_numbers(table.columns[free[0]]) and len(free + wanted) > 1:
+            name = table.names[free[0]]
+            return ([] if rank_as(request.target, name) or field_of(name) else free[:1]), None
+    return times, item
+
+
+def _is_detail(table: Table, column: int, repeated: bool) -> bool:
+    """`Order no` and `Customer` only tell rows apart. `Orders` does if it numbers runs of repeated rows."""
+    name, cells = table.names[column], table.columns[column]
+    if not names_detail(name) or not any(cells) or rank_as("demand", name) or plain(name) in ON_HAND:
+        return False
+    if plain(name).split()[-1] not in ("order", "orders", "number") or not mostly_numbers(cells):
+        return not (plain(name).startswith(("customer ", "region ", "store ")) and mostly_numbers(cells))
+    if plain(name).endswith(" number") and not is_known(name):
+        return True
+    return repeated and (len(set(cells)) == len(cells) or 2 * sum(a != b for a, b in pairwise(cells)) < len(cells))
+
+
+def _repeat_advice(
+    table: Table, unused: list[int], details: list[int], labels: Sequence[str], items: Indices, item: int | None
+) -> str | None:
+    pairs = list(zip(items.tolist(), labels, strict=True))
+    count = len(set(pairs))
+    telling = [column for column in unused if len(set(zip(pairs, table.columns[column], strict=True))) > count]
+    unknown = [column for column in telling if column not in details and not mostly_numbers(table.columns[column])]
+    if unknown:
+        split = f"--item-column {as_argument(table.names, unknown[0])} to plan each on its own, or " * (item is None)
+        return f"they differ in {table.title(unknown[0])!r}; give {split}--repeats sum to add them up"
+    if set(telling) & set(details):
+        return None
+    own = [label for owner, label in pairs if owner == 0]
+    if item is not None and not runs_over_years(own, "month" if len(set(own)) == 12 else None):
+        return None
+    return "give --repeats sum to add them up, or --dates text to take each as a period of its own"
+
+
+def _row_by_row(table: Table, items: Indices, item: int | None, values: int, request: Request) -> Timeline:
+    if request.options.dates not in (None, "text"):
+        raise InputError("--dates does not apply: no column holds periods; --period-column names one")
+    if item is not None and len(items) > 1 and max(Counter(items.tolist()).values()) == 1:
+        raise InputError(
+            f"each item in {table.title(item)!r} has one row, and no column holds periods; if the rows are the "
+            f"periods give --period-column {as_argument(table.names, item)}"
+        )
+    if item is None and len(items) > 3 and is_sum(table.columns[values][:10_000]):
+        table.notes.append(
+            f"row {table.rows[-1]} is the sum of the rows above it; if it is a total, label or remove it"
+        )
+    return Timeline(period_by_period([""] * len(items), items).positions, None)

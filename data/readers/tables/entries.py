@@ -1,0 +1,87 @@
+"""What both layouts come down to: cells, each with its item and period."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ...errors import InputError
+from .numbers import is_blank, is_number, is_sum
+from .table import Table
+from .timeline import Indices, Timeline
+from .words import is_total, listed, mentions_total, names_item, plain
+
+
+@dataclass(frozen=True)
+class Block:
+    """The cells of one field."""
+
+    cells: Sequence[str]
+    items: Indices | None
+    """None if the cells hold for every item."""
+    periods: Indices | None
+    """None if the cells hold for every period."""
+    place: Callable[[int], str]
+
+
+@dataclass
+class Entries:
+    names: list[str]
+    timeline: Timeline
+    values: list[Block]
+    fields: dict[str, Block] = field(default_factory=dict)
+    itemised: bool = False
+    """Whether `names` are items, and not just the header of the one series."""
+    repeat_advice: str | None = None
+    """What to tell the user if an item and period come twice; None if such rows are plainly to be summed."""
+
+
+def find_item_column(table: Table, free: Sequence[int]) -> int | None:
+    """Of `SKU` and `Product`, the one that tells more rows apart."""
+    named = [column for column in free if names_item(table.names[column]) and any(table.columns[column])]
+    return max(named, key=lambda column: len(set(table.columns[column])), default=None)
+
+
+def number_items(table: Table, column: int) -> tuple[list[str], Indices]:
+    """The items in the order of the file, and each row's. A name holds for the blanks under it, as in a pivot table."""
+    if not all(table.columns[column]):
+        fill_down(table, column)
+    index_of = {name: index for index, name in enumerate(dict.fromkeys(table.columns[column]))}
+    if len({name.casefold() for name in index_of}) < len(index_of):
+        table.notes.append("some item names differ only in case; they were kept as different items")
+    return [str(name) for name in index_of], np.array([index_of[name] for name in table.columns[column]])
+
+
+def fill_down(table: Table, column: int) -> None:
+    cells = table.columns[column]
+    if not cells[0]:
+        raise InputError(f"{table.place(0, column)} is blank")
+    for row in range(1, len(cells)):
+        cells[row] = cells[row] or cells[row - 1]
+    table.notes.append(f"each blank in {table.title(column)!r} was taken to repeat the cell above it")
+
+
+def drop_totals(table: Table, keys: Sequence[int], subtotals: set[str]) -> None:
+    """Remove the rows that sum up others. `keys` are the columns of periods and items, which `subtotals` may be in."""
+    dropped: dict[int, str] = {}
+    first = next(column for column, cells in enumerate(table.columns) if any(cells))
+    for column in {first, *keys}:
+        cells = table.columns[column]
+        words = {cell for cell in cells if not cell.isdecimal() and (cell[:1].isalpha() or cell[-1:].isalpha())}
+        suspects = {cell for cell in words if mentions_total(cell)}
+        names = {plain(cell) for cell in set(cells) - suspects} if suspects else set()
+        totals = subtotals | {cell for cell in suspects if is_total(cell) or _without_total(cell) in names}
+        dropped |= {row: cell for row, cell in enumerate(cells) if cell in totals} if totals else {}
+    last = len(table.rows) - 1
+    if keys and not dropped and not any(table.columns[key][last] for key in keys):
+        numeric = [cells for cells in table.columns if is_number(cells[last]) and not is_blank(cells[last])]
+        if numeric and all(map(is_sum, numeric)):
+            dropped[last] = "without a label"
+    if dropped:
+        shown = listed((f"{table.rows[row]} ({label})" for row, label in sorted(dropped.items())), 4).replace("'", "")
+        table.notes.append(f"not read, as totals: row {shown}")
+        table.drop_rows(set(dropped))
+
+
+def _without_total(label: str) -> str:
+    return " ".join(word for word in plain(label).split() if not mentions_total(word))

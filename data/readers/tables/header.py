@@ -1,0 +1,113 @@
+"""Finding the header row among titles, export details and data."""
+
+import re
+from itertools import pairwise
+from statistics import median_high
+
+from .dates import is_period
+from .numbers import is_blank, is_number
+from .words import field_of, is_known, is_total, names_item, plain, rank_as, unit_of_time
+
+Row = tuple[int, list[str]]
+"""A row's number in the file, and its cells."""
+
+_SEARCHED_ROWS = 60
+_UNIT = re.compile(
+    r"(in )?(units?|pcs|pieces|ea|each|qty|cases|k?g|t|tons?|tonnes|l|m|h|hours|stk|stuck|eur|usd|gbp|text|date|number"
+    r"|day|week|month|period|yyyy.*|dd.*|mm.*|)( (per )?(unit|order|setup|period|week|month|day))*"
+)
+
+
+def find_header(rows: list[Row]) -> int | None:
+    """The index in `rows`, which are not empty, of the most header-like one above the data."""
+    widths = [_width(cells) for _, cells in rows[-200:] if any(map(is_number, cells[:50]))]
+    width = median_high(widths or [max(_width(cells) for _, cells in rows[:_SEARCHED_ROWS])])
+    best: int | None = None
+    best_score, past_numbers = (0, 0), False
+    for index, (number, cells) in enumerate(rows[:_SEARCHED_ROWS]):
+        below = rows[index + 1][1] if index + 1 < len(rows) else []
+        numbers = [cell for cell in cells if is_number(cell)]
+        wide = _width(cells) + (not cells[0]) >= min(width, max(2, width / 2))
+        if numbers and not _numbers_are_periods(cells, numbers, below, first=best is None):
+            if wide and (len(numbers) > 1 or _width(cells) == 1 or _starts_with_period(cells)):
+                break
+            past_numbers = True
+        elif not numbers and _is_row_without_values(cells, below):
+            if wide or best is not None:
+                break
+        elif wide and not (best == index - 1 and is_units_row(cells)):
+            score = (_score(cells), _width(cells))
+            after_gap = index > 0 and number > rows[index - 1][0] + 1
+            repeated = best is not None and cells == rows[best][1]
+            if (
+                best is None
+                or score[0] > best_score[0]
+                or (after_gap and below and score >= best_score and not repeated)
+            ):
+                best, best_score, past_numbers = index, score, False
+            elif not past_numbers and below and _replaces_title(score, best_score, cells):
+                best, best_score = index, score
+    return best
+
+
+def is_units_row(cells: list[str]) -> bool:
+    return all(cell[0] in "([" or is_blank(cell) or _UNIT.fullmatch(plain(cell)) for cell in cells if cell) and not all(
+        map(is_blank, cells)
+    )
+
+
+def _width(cells: list[str]) -> int:
+    return len(cells) - cells.count("")
+
+
+def _score(cells: list[str]) -> int:
+    filled = [cell for cell in cells if cell]
+    return sum(is_known(cell) or is_period(cell) for cell in filled[:60])
+
+
+def _replaces_title(score: tuple[int, int], above: tuple[int, int], cells: list[str]) -> bool:
+    if score[1] == 1:  # in a table of one column, a word under a known header is a bad value
+        return score[0] >= above[0]
+    return score[0] == above[0] == 0 and score[1] >= above[1]
+
+
+def _starts_with_period(cells: list[str]) -> bool:
+    return is_period(next(cell for cell in cells if cell))
+
+
+def _is_row_without_values(cells: list[str], below: list[str]) -> bool:
+    """`Jan,n/a` is data, if bad data."""
+    filled = [(column, cell) for column, cell in enumerate(cells) if cell]
+    column, first = filled[0]
+    if all(is_blank(cell) for _, cell in filled):
+        return True
+    in_period_column = column < len(below) and is_period(below[column]) and not is_number(below[column])
+    return is_period(first) and in_period_column and not any(is_period(cell) for _, cell in filled[1:3])
+
+
+def _numbers_are_periods(cells: list[str], numbers: list[str], below: list[str], *, first: bool) -> bool:
+    """`Period,1,2,3` and `Item,2026,2027` are headers; `Demand,1,2,3` is not."""
+    label = next((cell for cell in cells if cell), "")
+    if not below or rank_as("demand", label) or field_of(label) or is_total(label):
+        return False
+    if not all(re.fullmatch(r"\d{1,8}([.,]0+)?", cell) for cell in numbers):
+        return bool(unit_of_time(label)) and len(numbers) > 1 and all(map(is_period, numbers))
+    values = [int(re.split("[.,]", cell)[0]) for cell in numbers]
+    if len(values) == 1:
+        return (
+            bool(unit_of_time(label))
+            and first
+            and any(rank_as("demand", cell) for cell in below)
+            and any(map(is_number, below))
+        )
+    if unit_of_time(label):
+        return True
+    if names_item(label):
+        return len(set(values)) == len(values)
+    counting = all(b == a + 1 for a, b in pairwise(values))
+    dated = all(190_001 <= value <= 210_053 or 19_000_101 <= value <= 21_001_231 for value in values)
+    if not is_number(label) and is_period(label):
+        return False
+    corner = not cells[0] and any(cell and not is_number(cell) for cell in below[:2])
+    starts = values[0] in (0, 1) or 1900 <= values[0] <= 2100
+    return first and ((counting and (corner or (starts and len(values) > 2))) or (dated and len(values) > 2))

@@ -1,0 +1,127 @@
+"""Numbers as people write them, with one decimal mark for the whole table."""
+
+import math
+import re
+import unicodedata
+from collections.abc import Iterable, Sequence
+from statistics import median
+
+import numpy as np
+
+from ...errors import InputError
+from ...fields import Floats
+
+
+class Stored(str):
+    """A workbook's own number, in Python's spelling. No decimal mark has to be guessed for it."""
+
+    __slots__ = ()
+
+
+_CURRENCY = r"(?:R\$|US\$|[$€£¥₹]|EUR|USD|GBP|CHF)"
+_DRESSING = re.compile(rf"^'|^(-?){_CURRENCY} ?| ?{_CURRENCY}$")
+_SPELLINGS = {
+    mark: re.compile(
+        rf"[+-]?(?:(?:\d+|[1-9]\d{{0,2}}(?:[{group} ']\d{{3}})+|[1-9]\d?(?:,\d\d)+,\d{{3}})(?:[{mark}]\d*)?|[{mark}]\d+)"
+        r"(?:[eE][+-]?\d+)?",
+        re.ASCII,
+    )
+    for mark, group in (".,", ",.")
+}
+_NO_VALUE = re.compile(r"|-+|[\u2013\u2014?.]|n/?a|n\.a\.|nan|null|none|#[\w/]+[!?]?", re.IGNORECASE)
+
+
+def is_blank(cell: str) -> bool:
+    """Empty, or a mark that stands for no value: a dash, `n/a`, a spreadsheet's error."""
+    return _NO_VALUE.fullmatch(cell) is not None
+
+
+def is_number(cell: str) -> bool:
+    return cell.isdecimal() or _value(cell, ".") is not None or _value(cell, ",") is not None
+
+
+def mostly_numbers(cells: Sequence[str]) -> bool:
+    sample = [cell for cell in cells[:: len(cells) // 200 + 1] if not is_blank(cell)]
+    sample = sample or [cell for cell in cells if cell and not is_blank(cell)][:200]
+    return bool(sample) and 2 * sum(map(is_number, sample)) >= len(sample)
+
+
+def is_sum(cells: Sequence[str]) -> bool:
+    """Whether the last cell is the sum of several before it."""
+    for mark in ".,":
+        *parts, last = (_value(cell, mark) or 0.0 for cell in cells)
+        if len(parts) > 1 and math.isclose(sum(parts), last, rel_tol=1e-4):
+            return True
+    return False
+
+
+def decimal_mark(series: Iterable[Sequence[str]], delimiter: str | None) -> str:
+    """The mark that some cell proves, where it makes a difference."""
+    proofs: dict[str, str] = {}
+    doubtful: list[str] = []
+    for cells in series:
+        distinct = dict.fromkeys(cell for cell in cells if type(cell) is str and ("." in cell or "," in cell))
+        unsure = []
+        for cell in distinct:
+            if "." in proofs and "," not in cell and cell.count(".") == 1:
+                continue
+            point, comma = _value(cell, "."), _value(cell, ",")
+            if (point is None) != (comma is None):
+                proofs.setdefault("," if point is None else ".", cell)
+            elif point != comma:
+                unsure.append(cell)
+        if unsure and not (delimiter == "," and _plainly_decimal(unsure, cells)):
+            doubtful.append(unsure[0])
+    if len(proofs) == 2:
+        raise InputError(f"{proofs['.']!r} and {proofs[',']!r} use different decimal marks; retype one kind")
+    if doubtful and not proofs:
+        point, comma = (_value(doubtful[0], mark) for mark in ".,")
+        raise InputError(
+            f"{doubtful[0]!r} is ambiguous: give --decimal point to read it as {point:g}, "
+            f"or --decimal comma to read it as {comma:g}"
+        )
+    return next(iter(proofs), ".")
+
+
+def read_numbers(cells: Sequence[str], mark: str) -> tuple[Floats, list[int]]:
+    """The values, with NaN for a blank, and the positions of the cells that are neither."""
+    if not re.search(r"[^0-9.]" if mark == "." else r"[^0-9]", "".join(cells)):
+        try:
+            values = np.array([float(cell) if cell else np.nan for cell in cells])
+            if not np.isinf(values).any():
+                return values, []
+        except ValueError:
+            pass
+    known = {cell: _value(cell, mark) for cell in {cell for cell in cells if type(cell) is str}}
+    values = np.array([known[cell] if type(cell) is str else float(cell) for cell in cells], dtype=float)
+    return values, [index for index in np.flatnonzero(np.isnan(values)).tolist() if not is_blank(cells[index])]
+
+
+def not_a_number(cell: str, mark: str) -> str:
+    other = f" with a decimal {'point' if mark == '.' else 'comma'}" if is_number(cell) else ""
+    return f"{cell[:40]!r} is not a number{other}"
+
+
+def _value(cell: str, mark: str) -> float | None:
+    if type(cell) is Stored:
+        return float(cell)
+    if not cell.isascii():
+        if any(unicodedata.category(character) == "No" for character in cell):  # 90² is 90 with a footnote, not 902
+            return None
+        cell = unicodedata.normalize("NFKC", cell).replace("\u2212", "-").replace("\u2019", "'")
+    if cell.startswith("(") and cell.endswith(")"):
+        cell = "-" + cell[1:-1]
+    cell = _DRESSING.sub(r"\1", cell).strip()
+    if len(cell) > 400 or not _SPELLINGS[mark].fullmatch(cell) or (mark == "," and cell.count(",") > 1):
+        return None
+    value = float(re.sub(r"[ ',]" if mark == "." else r"[ '.]", "", cell).replace(",", "."))
+    return value if math.isfinite(value) else None
+
+
+def _plainly_decimal(unsure: list[str], cells: Sequence[str]) -> bool:
+    """Between commas `1.234` is a decimal, unless whole numbers beside it suggest thousands: 950, 1.200."""
+    if any("," in cell for cell in unsure):
+        return False
+    whole = [float(cell) for cell in cells if cell.isdecimal() and cell.strip("0")]
+    padded = any(cell.endswith("0") for cell in unsure)
+    return not whole or not (padded or median(whole) > 10 * median(_value(cell, ".") or 0 for cell in unsure))

@@ -1,0 +1,153 @@
+"""What headers mean, in the usual spellings and a few languages."""
+
+import re
+import shlex
+import unicodedata
+from collections.abc import Iterable, Sequence
+from functools import lru_cache
+
+from ...errors import InputError
+
+
+def _set(text: str) -> frozenset[str]:
+    return frozenset(word.strip() for word in text.split(","))
+
+
+DEMAND = _set("demand, demands, demande, demanda, domanda, bedarf, bedarfe, nachfrage, vraag, спрос, 需求, 需要, 수요")
+QUANTITY = _set("""forecast, forecasts, fcst, sales, actual, actuals, quantity, quantities, qty, units, volume, sold,
+    requirement, requirements, required, usage, consumption, shipments, prevision, previsions, ventes, ventas, vendas,
+    vendite, quantite, cantidad, quantidade, quantita, menge, absatz, verbrauch, prognose, besoin, besoins, aantal""")
+PRODUCTION = _set("""production, produce, produced, plan, planned, my plan, our plan, current plan, production plan,
+    planned production, production quantity, production qty, lot, lots, lot size, batch, batch size, order, orders,
+    order quantity, order qty, planned order, planned orders, planned order receipts, planned receipts, receipts,
+    replenishment, make, produktion, losgrosse, produccion, producao, produzione""")
+FIELDS = {
+    "setup_cost": _set("""setup cost, set up cost, setup, set up, order cost, ordering cost, fixed cost, cost per order,
+        fixed order cost, fixed ordering cost, changeover cost, cost per setup, rustkosten, ruestkosten, bestellkosten,
+        cout de lancement, cout de commande, costo de preparacion, costo de pedido, custo de setup"""),
+    "holding_cost": _set("""holding cost, holding, hold cost, inventory cost, carrying cost, storage cost, stock cost,
+        inventory holding cost, inventory carrying cost, unit holding cost, lagerkosten, lagerhaltungskosten,
+        cout de stockage, cout de possession, costo de almacenamiento, costo de mantener, custo de estoque"""),
+    "unit_cost": _set("""unit cost, production cost, variable cost, cost per unit, unit production cost, purchase cost,
+        purchase price, stuckkosten, cout unitaire, costo unitario, custo unitario"""),
+    "backlog_cost": _set("backlog cost, backlogging cost, backorder cost, back order cost, shortage cost"),
+    "capacity": _set("capacity, production capacity, max production, kapazitat, capacite, capacidad, capacidade"),
+    "initial_inventory": _set("""initial inventory, initial stock, opening stock, opening inventory, starting stock,
+        starting inventory, beginning inventory, anfangsbestand, stock initial, inventario inicial"""),
+    "final_inventory": _set("final inventory, final stock, required final stock"),
+    "setup_time": _set("setup time, set up time, changeover time, rustzeit"),
+    "unit_time": _set("unit time, processing time, run time, time per unit"),
+}
+ON_HAND = _set("on hand, stock on hand, on hand inventory, current stock, qty on hand, on hand qty")
+UNITS_OF_TIME = {
+    "year": _set("year, years, yr, y, fy, fiscal year, jahr, annee, ano, anno, jaar"),
+    "quarter": _set("quarter, quarters, qtr, q, quartal, trimestre, kwartaal"),
+    "month": _set("month, months, mth, mo, m, monat, mois, mes, mese, maand, месяц, 月"),
+    "week": _set("week, weeks, wk, w, ww, cw, kw, woche, semaine, semana, settimana, sem, неделя, 周"),
+    "day": _set("day, days, d, tag, jour, dia, giorno, dag"),
+    "period": _set("period, periods, per, p, t, periode, periodo, bucket, time, период"),
+    "date": _set("date, dates, datum, fecha, data, datetime, timestamp, ds, дата, 日期, 日付"),
+}
+ITEM = _set("""item, items, sku, skus, product, products, part, parts, article, material, artikel, produit, producto,
+    produto, prodotto, produkt, articulo, articolo, matnr, unique, товар, 产品, 品目""")
+DETAIL = _set("""order, orders, customer, client, kunde, auftrag, po, so, line, invoice, region, store, channel,
+    note, notes, comment, comments, remark, remarks, id, no, nr, number, code, ref, reference, index, row, unnamed""")
+"""Columns that tell apart the rows of one item and period, without being another measure of it."""
+
+_TOTAL = _set("""total, totals, subtotal, sum, summe, gesamt, gesamtsumme, gesamtergebnis, zwischensumme, insgesamt,
+    totale, totaal, totaux, totales, somme, suma, soma, summa, razem, ytd, итого, всего, 合计, 合計, 总计, 합계""")
+_STATISTIC = _set("average, avg, mean, median, min, max, minimum, maximum, count, std, stdev, mittelwert, moyenne")
+_MEASURE_OF_DEMAND = _set("cost, price, value, revenue, cumulative, cum, growth, error, share, sd, std, date, id")
+_QUALIFIER = _set("no, nr, num, number, id, code, name, of, start, starting, end, ending, beginning, commencing, iso")
+_PER_PERIOD = re.compile(r"( (per )?(unit|order|setup|period|week|month|day|eur|usd|gbp))+$")
+
+
+@lru_cache(maxsize=4096)
+def plain(text: str) -> str:
+    """Lower case without accents, punctuation or units in brackets: ` Setup_Cost (€)` is `setup cost`."""
+    text = re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", text[:200])
+    text = re.sub(r"(?<=.)[(\[].*?[)\]]", " ", text)
+    letters = "".join(c for c in unicodedata.normalize("NFKD", text.casefold()) if not unicodedata.combining(c))
+    return " ".join(re.findall(r"[^\W_]+", unicodedata.normalize("NFC", letters)))
+
+
+def field_of(header: str) -> str | None:
+    """The problem's field that a header names. A percentage or a yearly rate is no cost per unit and period."""
+    if re.search(r"%|year|annu|\byr\b|p\.a", header, re.IGNORECASE):
+        return None
+    name = plain(header).replace("costs", "cost")
+    spellings = {name, _PER_PERIOD.sub("", name), re.sub(r"(?<=\w)cost$", " cost", name)}
+    return next((field for field, words in FIELDS.items() if spellings & words), None)
+
+
+def rank_as(target: str, header: str) -> int:
+    """2 if the header says that it holds `target` (demand or production), 1 if it may, else 0."""
+    words = set(plain(header).split())
+    if target == "production" and plain(header) in PRODUCTION:
+        return 2
+    if words & _MEASURE_OF_DEMAND or field_of(header) or plain(header) in ON_HAND or "%" in header:
+        return 0
+    if target == "production":
+        return int(plain(header) in ("quantity", "qty", "units"))
+    return 2 if words & DEMAND else int(bool(words & QUANTITY))
+
+
+def unit_of_time(header: str) -> str | None:
+    words = [word for word in plain(header).split() if word not in _QUALIFIER]
+    if not words or (len(words[-1]) == 1 and words[-1].isascii() and words != ["t"]) or len(words) > 2:
+        return None
+    unit = next((unit for unit, names in UNITS_OF_TIME.items() if words[-1] in names), None)
+    leads = ("fiscal", "calendar", "planning", "time", "year", "delivery", "due", "forecast", "demand")
+    return unit if len(words) == 1 or unit == "date" or words[0] in leads else None
+
+
+def names_item(header: str) -> bool:
+    words = [word for word in plain(header).split() if word not in _QUALIFIER]
+    return len(words) == 1 and (words[0] in ITEM or re.sub("(nummer|nr|id|no|code)$", "", words[0]) in ITEM)
+
+
+def names_detail(header: str) -> bool:
+    words = plain(header).split()
+    return bool(words) and (words[-1] in DETAIL or words[0] in ("customer", "unnamed"))
+
+
+def is_known(header: str) -> bool:
+    known = unit_of_time(header) or names_item(header) or field_of(header) or rank_as("demand", header)
+    return bool(known or rank_as("production", header))
+
+
+def is_total(label: str) -> bool:
+    """`Total`, `Grand total`, `Total 2027` or `Average`, but not `Total Care shampoo`."""
+    words = [word for word in plain(label).split() if word not in ("grand", "sub", "general") and not word.isdigit()]
+    rest = [word for word in words if word not in _TOTAL]
+    if len(rest) < len(words):
+        return not rest or is_known(" ".join(rest))
+    return plain(label) in _STATISTIC
+
+
+def mentions_total(label: str) -> bool:
+    return not _TOTAL.isdisjoint(plain(label).split()) or plain(label) in _STATISTIC
+
+
+def find(what: str, wanted: str, names: Sequence[str], *, by_position: bool = True) -> int:
+    """The index of the name that a flag gives: as typed, else in any case, else as a position from 1."""
+    for spell in (str, str.casefold, plain):
+        found = [index for index, name in enumerate(names) if spell(name) == spell(wanted.strip()) != ""]
+        if len(found) == 1:
+            return found[0]
+        if found and by_position:
+            raise InputError(f"{what} {wanted!r} fits several; give its position, {found[0] + 1} or {found[1] + 1}")
+    if by_position and wanted.isdecimal() and 1 <= int(wanted[:9]) <= len(names):
+        return int(wanted) - 1
+    raise InputError(f"{what} {wanted!r} is not there; the choices are {listed(filter(None, names)) or 'unnamed'}")
+
+
+def listed(names: Iterable[str], limit: int = 8) -> str:
+    shown = [repr(name[:60]) for name in names]
+    return ", ".join(shown[:limit]) + (f" and {len(shown) - limit:,} more" if len(shown) > limit else "")
+
+
+def as_argument(names: Sequence[str], index: int) -> str:
+    """How to write one of `names` after a flag."""
+    name = names[index]
+    return shlex.quote(name) if name.isprintable() and name and names.count(name) == 1 else str(index + 1)
