@@ -1,0 +1,163 @@
+"""The demand-curve problem: Foote's Models I to IV and market entry."""
+
+import math
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from pydantic import Field, model_validator
+
+from ..curves import Curve, QuantityCurve
+from ..curves.piecewise import approximate
+from ..errors import InputError, check_size
+from ..fields import Count, Floats, NonNegative, Positive
+from ..problem import Evaluation, Problem
+from .costing import cost_plan
+from .lead_time import LeadTime
+from .plan import DemandCurvePlan
+from .spacing import likely_orders
+
+MAX_FIXED_ORDERS = 1_000
+MAX_GRID = 1_000_000
+
+_CURVES = ("demand", "setup_cost", "holding_cost", "discount_rate")
+
+
+class DemandCurve(Problem):
+    """Choose when to order and how much, for a demand rate that varies continuously from time 0 to `horizon`."""
+
+    kind: Literal["demand_curve"] = "demand_curve"
+    demand: Curve
+    """The rate, in units per unit of time."""
+    horizon: Positive
+    setup_cost: Curve
+    holding_cost: Curve
+    quantity_cost: QuantityCurve | None = None
+    """Added to the setup, by the size of the order. Every order then lasts exactly until the next."""
+    shortage_cost: NonNegative | None = None
+    """Per unit short, whatever the wait."""
+    backlog_cost: NonNegative | None = None
+    """Per unit short and unit of time. Without this or `shortage_cost`, no shortage is allowed."""
+    lost_sale_cost: NonNegative | None = None
+    """Per unit of demand before the first order. Without it, an order is due when demand starts."""
+    discount_rate: Curve | None = None
+    """Continuous: a cost at time t is weighted by exp(-rate * t), or by the integral of a rate that varies."""
+    lead_time: LeadTime | None = None
+    """A number, a discrete distribution, or a list of distributions that each have a `start` time."""
+    orders: Count | None = None
+    """Exactly this many orders."""
+    max_orders: Count | None = None
+    grid: Annotated[Count, Field(ge=1)] | None = None
+    """Confine orders and run-outs to the ends of this many equal periods."""
+
+    @model_validator(mode="after")
+    def _usable(self) -> Self:
+        if not 1e-9 <= self.horizon <= 1e12:
+            raise ValueError(f"horizon: must be between 1e-9 and 1e12, not {self.horizon:g}; change the unit of time")
+        if self.orders is not None and self.max_orders is not None:
+            raise ValueError("give orders or max_orders, not both")
+        check_size("fixed orders", self.orders or 0, MAX_FIXED_ORDERS, "split the horizon, or leave their number free")
+        check_size("grid periods", self.grid or 0, MAX_GRID, "leave grid out, for exact times")
+        for name, curve in self._curves().items():
+            curve.check_non_negative(name, self.horizon)
+        if self.quantity_cost is not None:
+            if self.allows_shortage:
+                raise ValueError("quantity_cost cannot be combined with shortage_cost or backlog_cost")
+            self.quantity_cost.check_non_negative("quantity_cost", self.total_demand or 1.0)
+        return self
+
+    def _curves(self) -> dict[str, Curve]:
+        return {name: curve for name in _CURVES if (curve := getattr(self, name)) is not None}
+
+    @property
+    def allows_shortage(self) -> bool:
+        return self.shortage_cost is not None or self.backlog_cost is not None
+
+    @property
+    def has_random_lead_time(self) -> bool:
+        return self.lead_time is not None and not isinstance(self.lead_time, float)
+
+    @property
+    def total_demand(self) -> float:
+        return float(self.demand.piecewise(self.horizon).integral(np.array(self.horizon)))
+
+    @property
+    def demand_start(self) -> float:
+        """The time until which there is no demand."""
+        pieces = self.demand.piecewise(self.horizon)
+        if not (active := np.flatnonzero(pieces.polynomial.c.any(axis=0))).size:
+            return self.horizon
+        low, high = pieces.edges[active[0] : active[0] + 2]
+        while high - low > 1e-13 * self.horizon:
+            points = np.linspace(low, high, 257)
+            first = int(np.append(self.demand(points[1:-1]) > 0, True).argmax())
+            low, high = points[first : first + 2]
+        return float(f"{low:.12g}")
+
+    def weight(self, at: Floats) -> Floats:
+        """What a cost at each time is worth at time 0. Before time 0, the first discount rate applies."""
+        if self.discount_rate is None:
+            return np.ones(np.shape(at))
+        accrued = self.discount_rate.piecewise(self.horizon).integral(np.maximum(at, 0))
+        return np.exp(np.minimum(-accrued - self.discount_rate(0.0) * np.minimum(at, 0), 200))
+
+    def quantity_charge(self, quantities: Floats) -> Floats:
+        """`quantity_cost` for each order. At a jump the cheaper side applies, so a full load is one load."""
+        if self.quantity_cost is None:
+            return np.zeros(quantities.shape)
+        most = self.total_demand
+        sizes = (np.clip(quantities + noise * most, 0, most) for noise in (-1e-11, 1e-11))
+        return np.asarray(np.minimum(*(self.quantity_cost(size) for size in sizes)))
+
+    def smooth_edges(self) -> Floats:
+        """Times between which every curve, and the discount weight, is smooth enough for one quadrature rule."""
+        edges = [curve.piecewise(self.horizon).edges for curve in self._curves().values()]
+        merged = np.unique(np.concatenate([*edges, np.linspace(0, self.horizon, 9)]))
+        return merged if self.discount_rate is None else approximate(self.weight, merged).edges
+
+    def features(self) -> frozenset[str]:
+        used = {
+            "shortage": self.allows_shortage,
+            "market_entry": self.lost_sale_cost is not None,
+            "quantity_cost": self.quantity_cost is not None,
+            "orders": self.orders is not None,
+            "max_orders": self.max_orders is not None,
+        }
+        return frozenset(name for name, value in used.items() if value)
+
+    def discretised(self) -> Self:
+        if self.grid is not None:
+            return self
+        orders = likely_orders(self)
+        return self.replace(grid=120 * max(1 if orders <= 20 else 2, math.ceil(orders / 30)))
+
+    def discretisation(self) -> dict[str, Any]:
+        return {"grid": self.periods, "step": self.horizon / self.periods}
+
+    @property
+    def periods(self) -> int:
+        """The number of periods in the grid, or in the default one."""
+        return self.grid or self.discretised().periods
+
+    def grid_times(self) -> Floats:
+        """The start of each period of the grid, and then the horizon."""
+        return np.linspace(0, self.horizon, self.periods + 1)
+
+    def plan(self, order_times: ArrayLike, runouts: ArrayLike | None = None) -> DemandCurvePlan:
+        """The plan whose orders fill the backlog and last until `runouts`: by default, until the next order."""
+        times = DemandCurvePlan(order_times=order_times, order_quantities=order_times).order_times
+        ends = np.array([*times, self.horizon][1:] if runouts is None else runouts, dtype=float)
+        if ends.shape != (len(times),):
+            raise InputError(f"runouts has {ends.size} entries, but there are {len(times)} order_times")
+        covered = self.demand.piecewise(self.horizon).integral(np.minimum([*times[:1], *ends], self.horizon))
+        return DemandCurvePlan(order_times=times, order_quantities=np.maximum(np.diff(covered), 0))
+
+    def evaluate(self, plan: DemandCurvePlan) -> Evaluation:
+        return cost_plan(self, plan)
+
+    def infeasibility(self) -> str | None:
+        if 0 in (self.orders, self.max_orders) and self.lost_sale_cost is None and self.demand_start < self.horizon:
+            return "demand must be met, and no order is allowed"
+        if self.grid is not None and (self.orders or 0) > self.grid:
+            return f"{self.orders} orders do not fit in a grid of {self.grid} periods"
+        return None

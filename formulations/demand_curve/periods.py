@@ -1,0 +1,55 @@
+"""A problem's data by period of its grid. Arc costs are running sums of these, so each period is integrated once."""
+
+import numpy as np
+
+from ...data.curves.piecewise import integrate
+from ...data.demand_curve import DemandCurve
+from ...data.fields import Floats
+
+
+class Periods:
+    """Arrays by period, from 0, with every cost discounted."""
+
+    def __init__(self, problem: DemandCurve) -> None:
+        self.problem, self.times = problem, problem.grid_times()
+        times, demanded = self.times, problem.demand.piecewise(problem.horizon).integral
+        levels = np.maximum.accumulate(demanded(times))
+
+        def flows(at: Floats) -> Floats:
+            period = np.searchsorted(times[1:-1], at, side="right")
+            level, holding = demanded(at), problem.holding_cost(at)
+            parts = [
+                holding,
+                holding * (levels[period + 1] - level),
+                problem.demand(at),
+                1 + 0 * at,
+                level - levels[period],
+            ]
+            return problem.weight(at) * np.array(parts)
+
+        holding, within, valued, waiting, waited = integrate(flows, times, problem.smooth_edges()).clip(0)
+        per_time = problem.backlog_cost or 0.0
+        self.demand, self.weight = np.diff(levels), problem.weight(times[:-1])
+        self.setup = self.weight * problem.setup_cost(times[:-1]).clip(0)
+        self.holding, self.waiting = holding, per_time * waiting
+        """The cost of a unit that is held, or owed, through the whole period."""
+        self.stocked, self.short = within, (problem.shortage_cost or 0.0) * valued + per_time * waited
+        """The cost, within the period, of meeting its own demand from stock, or of not meeting it."""
+        lost = np.inf if problem.lost_sale_cost is None else problem.lost_sale_cost * np.append(0, np.cumsum(valued))
+        self.entry = np.where(times <= problem.demand_start + 1e-11 * problem.horizon, 0.0, lost)
+        """The cost of the first order being in each period, and lastly of there being none."""
+
+    def quantities(self, first: int) -> Floats:
+        """The demand from period `first` to each later one. The methods below are indexed alike."""
+        return np.cumsum(self.demand[first:])
+
+    def holding_costs(self, first: int) -> Floats:
+        carried = np.append(0, np.cumsum(self.holding[first:-1]))
+        return np.cumsum(self.stocked[first:] + carried * self.demand[first:])
+
+    def quantity_costs(self, first: int) -> Floats:
+        return np.asarray(self.weight[first] * self.problem.quantity_charge(self.quantities(first)).clip(0))
+
+    def shortage_costs(self, first: int) -> Floats:
+        owed = np.append(0, self.quantities(first)[:-1])
+        return np.cumsum(self.short[first:] + owed * self.waiting[first:])

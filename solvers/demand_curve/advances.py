@@ -1,0 +1,86 @@
+"""Model III: how long before it is due each order of a finished plan is placed."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ...data.demand_curve import DemandCurve, DemandCurvePlan
+from ...data.demand_curve.lead_time import lead_time_table
+from ...data.demand_curve.stock import follow_stock
+from ...data.errors import check_size
+from ...data.fields import Floats
+from ...data.solution import Solution
+from ..settings import same_cost
+from .integrals import Integrals
+
+MAX_ADVANCE_TRIALS = 20_000_000
+
+
+def with_advances(solution: Solution) -> Solution:
+    """The solution with its advances and their cost, whichever method found the plan."""
+    problem, plan = solution.problem, solution.plan
+    assert isinstance(problem, DemandCurve)
+    if problem.lead_time is None or plan.order_advances is not None or solution.objective is None:
+        return solution
+    advances, claimed = np.full(plan.orders, problem.lead_time), 0.0
+    if problem.has_random_lead_time and plan.orders:
+        advances, claimed = best_advances(problem, plan)
+    plan = plan.replace(order_advances=advances)
+    evaluation = problem.evaluate(plan)
+    cost = evaluation.breakdown.get("lead_time", 0.0)
+    notes = list(solution.notes)
+    if plan.orders and (early := np.max(advances - plan.order_times)) > 0:
+        notes.append(f"ordering must begin at time {-early:.6g}, before the plan starts")
+    if not problem.has_random_lead_time:
+        return replace(solution, plan=plan, notes=tuple(notes))
+    notes.append("as in Foote's Model III, the plan is the best for prompt delivery, and the advances the best for it")
+    finished = replace(
+        solution,
+        plan=plan,
+        objective=solution.objective + cost,
+        bound=None if solution.bound is None or solution.status != "optimal" else solution.bound + cost,
+        breakdown={**solution.breakdown, "lead_time": cost},
+        details={**solution.details, "finishing_cost": cost},
+        notes=tuple(notes),
+    )
+    if evaluation.feasible and same_cost(solution.objective + cost, solution.objective + claimed):
+        return finished
+    mismatch = f"the advances were claimed to cost {claimed:.12g}, but they cost {cost:.12g}"
+    return replace(finished, status="feasible", bound=None, verified=False, notes=(*notes, mismatch))
+
+
+def best_advances(problem: DemandCurve, plan: DemandCurvePlan) -> tuple[Floats, float]:
+    """Every whole advance is tried for every order, since the expected cost need not be convex in it."""
+    integrals, stock = Integrals(problem), follow_stock(problem, plan)
+    lead_times, chances = lead_time_table(problem.lead_time, stock.times)
+    choices = np.arange(np.floor(lead_times[0]), np.ceil(lead_times[-1]) + 1)
+    check_size("trials of an advance", chances.size * len(choices), MAX_ADVANCE_TRIALS, "count time in larger units")
+    due, runouts = stock.times[:, None], stock.runouts[:, None]
+    before, after = stock.supplied[:-1, None], stock.supplied[1:, None]
+
+    def carrying(at: Floats) -> Floats:
+        """Before time 0, the first holding cost and discount rate apply."""
+        rate, lead = 0.0 if problem.discount_rate is None else problem.discount_rate(0.0), np.maximum(-at, 0)
+        waited = np.expm1(np.minimum(rate * lead, 200)) / rate if rate else lead
+        return np.asarray(integrals.carrying(np.maximum(at, 0)) - problem.holding_cost(0.0) * waited)
+
+    def while_late(at: Floats) -> Floats:
+        """A running total of shortage and waiting, less the holding that is saved."""
+        demanded = integrals.demanded(at)
+        held = (after - demanded) * integrals.carrying(at) + integrals.carried(at)
+        waited = (demanded - before) * integrals.waiting(at) - integrals.waited(at)
+        return (problem.shortage_cost or 0.0) * integrals.valued(at) + (problem.backlog_cost or 0.0) * waited - held
+
+    def expected_cost(advance: float) -> Floats:
+        delays = lead_times - advance
+        early = (after - before) * (carrying(due) - carrying(due + np.minimum(delays, 0)))
+        late = while_late(np.minimum(due + np.maximum(delays, 0), runouts)) - while_late(due)
+        if not problem.allows_shortage:
+            late = np.where((delays > 0) & (chances > 0), np.inf, 0.0)
+        return np.asarray(np.sum(chances * (early + late), axis=1))
+
+    costs = np.array([expected_cost(advance) for advance in choices])
+    # An order whose own lead times are all longer gains nothing by a still shorter advance.
+    shortest = np.floor(lead_times[(chances > 0).argmax(axis=1)])
+    costs[choices[:, None] < shortest] = np.inf
+    return choices[costs.argmin(axis=0)], float(costs.min(axis=0).sum())

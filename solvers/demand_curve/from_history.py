@@ -1,0 +1,88 @@
+"""Chapter V from a sales history: the forecast, the buffer stock and the orders."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ...data.curves.piecewise import first_reaching
+from ...data.demand_curve import DemandCurve, DemandCurvePlan, Forecast
+from ...data.demand_curve.forecasting import Forecaster
+
+from ...data.fields import NonNegative, Number, Positive, Whole
+from ...data.record import Record
+from ...data.solution import Solution
+from ..solving import solve
+
+
+class Terms(Record):
+    setup_cost: Positive
+    holding_cost: NonNegative
+    initial_inventory: Number
+    start: Whole | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class HistoryPlan:
+    """The orders for one usable length of the forecast. Times count periods from the end of `history`."""
+
+    history: tuple[float, ...]
+    forecast: Forecast
+    initial_inventory: float
+    """Negative for a backlog."""
+    solution: Solution
+    """Model I for the forecast demand that stock above the buffer does not cover."""
+    orders: DemandCurvePlan
+    """Its orders, of which the first also makes up the buffer stock."""
+    cost: float
+    """Setups and all holding, if the forecast comes true."""
+
+    def table(self) -> dict[str, Sequence[Any]]:
+        orders = self.orders
+        return {"order": range(1, orders.orders + 1), "time": orders.order_times, "quantity": orders.order_quantities}
+
+    def summary(self) -> dict[str, Any]:
+        figures = {"status": self.solution.status, "objective": self.cost, "initial_inventory": self.initial_inventory}
+        return figures | self.forecast.summary() | self.orders.summary()
+
+
+def plan_from_history(
+    history: Any, *, setup_cost: float, holding_cost: float, initial_inventory: float = 0.0, **options: Any
+) -> HistoryPlan:
+    """Plan as far ahead as the history can be trusted. Other options are those of `forecast_demand`."""
+    terms = Terms(setup_cost=setup_cost, holding_cost=holding_cost, initial_inventory=initial_inventory)
+    forecaster = Forecaster(history, **options)
+    return plan_after(forecaster, len(forecaster.sales), terms, terms.initial_inventory)
+
+
+def plan_after(forecaster: Forecaster, periods: int, terms: Terms, stock: float) -> HistoryPlan:
+    forecast = forecaster.after(periods)
+    whole = DemandCurve(
+        demand=forecast.curve.expression,
+        horizon=forecast.horizon,
+        setup_cost=terms.setup_cost,
+        holding_cost=terms.holding_cost,
+    )
+    problem, spare, end = whole, stock - forecast.buffer_stock, np.array([whole.horizon])
+    demanded = whole.demand.piecewise(whole.horizon).integral
+    if spare > 0:
+        used_up = first_reaching(demanded, np.array([spare]), 0 * end, end)[0]
+        problem = whole.replace(demand=f"{forecast.curve.expression} if t > {used_up:.15g} else 0")
+    solution = solve(problem)
+    times, quantities = list(solution.plan.order_times), list(solution.plan.order_quantities)
+    if spare < -1e-9 * whole.total_demand:
+        if not times:
+            times, quantities = [0.0], [0.0]
+        times[0], quantities[0] = 0.0, quantities[0] - spare
+    orders = DemandCurvePlan(order_times=times, order_quantities=quantities)
+    held = stock * whole.horizon + np.dot(quantities, whole.horizon - np.array(times))
+    held -= float(whole.demand.piecewise(whole.horizon).polynomial.antiderivative(2)(whole.horizon))
+    return HistoryPlan(
+        history=tuple(forecaster.sales[:periods].tolist()),
+        forecast=forecast,
+        initial_inventory=stock,
+        solution=solution,
+        orders=orders,
+        cost=float(terms.setup_cost * len(times) + terms.holding_cost * held),
+    )

@@ -1,0 +1,98 @@
+"""Cumulative integrals, from which the cost of any stretch follows in a few operations."""
+
+from typing import Any
+
+import numpy as np
+
+from ...data.curves.piecewise import Function, approximate, first_reaching
+from ...data.demand_curve import DemandCurve
+from ...data.fields import Floats
+from .network import Leg, Network, Schedule
+
+
+class Integrals:
+    """Each attribute that is a function integrates from time 0, with costs discounted."""
+
+    def __init__(self, problem: DemandCurve) -> None:
+        self.problem, self.edges, self.demand_start = problem, problem.smooth_edges(), problem.demand_start
+        self.corners = _corners(problem, self.demand_start)
+        rate, weight = problem.demand, problem.weight
+        self.demanded = rate.piecewise(problem.horizon).integral
+        self.carrying = self._integral(lambda at: weight(at) * problem.holding_cost(at))
+        self.carried = self._integral(lambda at: self.carrying(at) * rate(at))
+        self.valued = self.demanded
+        self.waiting: Function = lambda at: at
+        if problem.discount_rate is not None:
+            self.valued, self.waiting = self._integral(lambda at: weight(at) * rate(at)), self._integral(weight)
+        self.waited = self._integral(lambda at: self.waiting(at) * rate(at)) if problem.backlog_cost else np.zeros_like
+        self.rounding = 1e-15 * float(self.carrying(self.edges[-1]) * self.demanded(self.edges[-1]))
+        """About how far the cost of a leg may be off, as the difference of large integrals."""
+        terms = (0.0,) if problem.quantity_cost is None else problem.quantity_cost.coefficients
+        self.price = None if terms is None or len(terms) > 2 or min(terms) < 0 else (*terms, 0.0)[:2]
+        """What `quantity_cost` charges for each order and for each unit, if that is all it does."""
+
+    def _integral(self, rate: Function) -> Function:
+        return approximate(rate, self.edges).integral
+
+    def network(self, times: Floats, *, for_search: bool = True) -> Network:
+        """The costs between `times`, which rise and end at the horizon."""
+        problem = self.problem
+        weight, valued, carried = problem.weight(times), self.valued(times), self.carried(times)
+        per_order, per_unit = self.price or (0.0, 0.0)
+        demanded = np.maximum.accumulate(self.demanded(times))
+        carrying = np.maximum.accumulate(self.carrying(times) - per_unit * weight)
+        # In a search no order is free, or rounding would buy orders where discounting has left nothing to save.
+        setup = np.maximum(weight * (problem.setup_cost(times) + per_order), self.rounding * for_search)
+
+        def by_size(start: Any, end: Any) -> Floats:
+            return np.asarray(weight[start] * problem.quantity_charge(np.asarray(demanded[end] - demanded[start])))
+
+        extra = by_size if self.price is None else None
+        stocked, short = Leg(setup - carried + carrying * demanded, carried, carrying, demanded, extra), None
+        if problem.allows_shortage:
+            per_time = problem.backlog_cost or 0.0
+            waiting = per_time * np.maximum.accumulate(self.waiting(times))
+            owed = (problem.shortage_cost or 0.0) * valued - per_time * self.waited(times)
+            short = Leg(-owed, owed + waiting * demanded, demanded, waiting)
+        lost = np.inf if problem.lost_sale_cost is None else problem.lost_sale_cost * valued
+        entry = np.where(times <= self.demand_start + 1e-11 * problem.horizon, 0.0, lost)
+        return Network(times, entry, stocked, short)
+
+    def runouts(self, order_times: Floats) -> Floats:
+        """When each order's stock should end: where holding a unit has come to cost as much as being short of it."""
+        problem = self.problem
+        ends = np.append(order_times, problem.horizon)[1:]
+        if not problem.allows_shortage:
+            return ends
+        per_unit, per_time = problem.shortage_cost or 0.0, problem.backlog_cost or 0.0
+        holding = problem.holding_cost.coefficients
+        if problem.discount_rate is None and holding is not None and len(holding) == 1 and holding[0] > 0:
+            lasting = (per_unit + per_time * (ends - order_times)) / (holding[0] + per_time)
+            return np.minimum(order_times + lasting, ends)
+
+        def excess(at: Floats) -> Floats:
+            return self.carrying(at) + per_time * self.waiting(at) - per_unit * problem.weight(at)
+
+        return first_reaching(excess, self.carrying(order_times) + per_time * self.waiting(ends), order_times, ends)
+
+    def schedule(self, order_times: Floats, runouts: Floats | None = None) -> Schedule:
+        """These decisions with their cost; by default with the best run-outs."""
+        runouts = self.runouts(order_times) if runouts is None else runouts
+        times = np.append(np.column_stack([order_times, runouts]), self.problem.horizon)
+        network, starts = self.network(times, for_search=False), 2 * np.arange(len(order_times))
+        cost = network.entry[0] + network.stocked.cost(starts, starts + 1).sum()
+        if network.short is not None:
+            cost += network.short.cost(starts + 1, starts + 2)[np.diff(times)[1::2] > 0].sum()
+        return Schedule(float(cost), order_times, runouts)
+
+
+def _corners(problem: DemandCurve, demand_start: float) -> Floats:
+    """The times at which the cost of a plan is not smooth in an order's time, so that orders tend to rest there."""
+    end, moment = problem.horizon, 1e-10 * problem.horizon
+    found = [np.array([0, demand_start, end]), problem.setup_cost.piecewise(end).breaks]
+    for curve in (problem.demand, problem.holding_cost, problem.discount_rate):
+        if curve is not None and (breaks := curve.piecewise(end).breaks).size:
+            before, after = curve(np.maximum(breaks - moment, 0)), curve(np.minimum(breaks + moment, end))
+            jumps = breaks[np.abs(after - before) > 1e-5 * np.maximum(before, after)]
+            found.append(jumps[np.diff(jumps, append=np.inf) > moment])
+    return np.unique(np.concatenate(found))

@@ -1,0 +1,134 @@
+"""The demand-curve methods by name, and which one `solve` picks."""
+
+from dataclasses import replace
+from math import ceil
+from typing import Any
+
+from ...data.demand_curve import DemandCurve
+from ...data.demand_curve.spacing import likely_orders
+from ...data.errors import UnsupportedError
+from ..registry import Result, Strategy, register_method, register_strategy
+from ..settings import TOLERANCE
+from .advances import with_advances
+from .diagnosis import diagnose
+from .fibonacci import search_table
+from .integrals import Integrals
+from .mennell import mennell_optimum
+from .network import Schedule
+from .order_counts import allowed_counts, orders_on_grid
+from .polishing import polish
+from .refining import Refinement, refine_by_sweep, refine_by_table
+from .sweep import Sweep
+from .table import Table
+
+_KIND = "demand_curve"
+_FREE = ("shortage", "market_entry", "quantity_cost")
+_COUNTED = (*_FREE, "orders", "max_orders")
+_BINDING = "sweep does not support a max_orders that binds"
+
+
+@register_method("sweep", kind=_KIND, supports=(*_FREE, "max_orders"))
+def sweep(problem: DemandCurve, *, refine: bool = True) -> Result:
+    """The shortest path in time and memory linear in the grid, refined to continuous time."""
+    if cause := problem.infeasibility():
+        return Result(status="infeasible", notes=(cause,))
+    counts = allowed_counts(problem)
+    if refine and problem.grid is None:
+        if problem.max_orders is not None and likely_orders(problem.replace(max_orders=counts.stop)) == counts.stop:
+            raise UnsupportedError(_BINDING)
+        result = _refined(problem, refine_by_sweep(Integrals(problem), counts))
+    else:
+        finite = problem.discretised()
+        network = Integrals(finite).network(finite.grid_times())
+        result = _on_grid(problem, Sweep.forward(network).schedule(network.times))
+    if result.plan.orders not in counts:  # type: ignore[union-attr]
+        raise UnsupportedError(_BINDING)
+    return result
+
+
+@register_method("recursion", kind=_KIND, supports=_COUNTED)
+def recursion(problem: DemandCurve, *, refine: bool = True, exhaustive: bool = False) -> Result:
+    """Foote's table over the number of orders, refined to continuous time."""
+    if cause := problem.infeasibility():
+        return Result(status="infeasible", notes=(cause,))
+    counts = allowed_counts(problem)
+    if refine and problem.grid is None:
+        if exhaustive:
+            raise UnsupportedError("exhaustive is for one table: give a grid, or set refine to false")
+        return _refined(problem, refine_by_table(Integrals(problem), counts))
+    finite = problem.discretised()
+    table = Table(Integrals(finite).network(finite.grid_times()), exhaustive=exhaustive)
+    table.check_size(min(2 * orders_on_grid(finite), counts[-1]))
+    return _on_grid(problem, table.schedule(table.best_count(counts)))
+
+
+@register_method("graph", kind=_KIND, supports=_COUNTED)
+def graph(problem: DemandCurve) -> Result:
+    """The shortest path in a networkx graph of the grid."""
+    import networkx as nx
+
+    from ...formulations.demand_curve import plan_from_path, shortest_path_graph
+
+    if cause := problem.infeasibility():
+        return Result(status="infeasible", notes=(cause,))
+    finite = problem.discretised()
+    lots = shortest_path_graph(finite)
+    length, path = nx.single_source_dijkstra(lots, lots.graph["source"], lots.graph["target"])
+    plan = plan_from_path(finite, lots, path)
+    return Result(plan=plan, objective=length, problem=finite, discretisation=finite.discretisation())
+
+
+@register_method("fibonacci", kind=_KIND, supports=_COUNTED, role="heuristic")
+def fibonacci(problem: DemandCurve, *, refine: bool = True) -> Result:
+    """Foote's search over the number of orders and the entry time, which can miss the optimum."""
+    if cause := problem.infeasibility():
+        return Result(status="infeasible", notes=(cause,))
+    finite, integrals, counts = problem.discretised(), Integrals(problem), allowed_counts(problem)
+    most = min(counts[-1], finite.periods, ceil(2 * orders_on_grid(finite)) + 5)
+    network, entering = integrals.network(finite.grid_times()), problem.lost_sale_cost is not None
+    fewest = max(counts.start, 0 if entering or network.entry[-1] == 0 else 1)
+    schedule, trials = search_table(network, range(fewest, most + 1), over_entry=entering)
+    if schedule is None:
+        return Result(status="no_solution", notes=("the search met no plan",))
+    refined = refine and problem.grid is None
+    result = _result(problem, polish(integrals, schedule)) if refined else _on_grid(problem, schedule)
+    return replace(result, status="feasible", details={"evaluations": trials})
+
+
+@register_method("mennell", kind=_KIND, supports=("orders", "max_orders"), role="relaxation")
+def mennell(problem: DemandCurve) -> Result:
+    """Mennell's equations for linear demand, in continuous time: on a grid, a lower bound."""
+    continuous = problem.replace(grid=None, max_orders=problem.max_orders if problem.orders else _cap(problem))
+    if cause := continuous.infeasibility():
+        return Result(status="infeasible", notes=(cause,))
+    cost, times = mennell_optimum(continuous, allowed_counts(continuous))
+    notes = ("in continuous time, off the grid",) if problem.grid else ()
+    return Result(plan=continuous.plan(times), objective=cost, problem=continuous, notes=notes)
+
+
+def _cap(problem: DemandCurve) -> int | None:
+    return problem.grid if problem.max_orders is None else problem.max_orders
+
+
+def _result(problem: DemandCurve, schedule: Schedule, **more: Any) -> Result:
+    plan = problem.plan(schedule.order_times, schedule.runouts)
+    return Result(plan=plan, objective=schedule.cost, problem=problem, **more)
+
+
+def _on_grid(problem: DemandCurve, schedule: Schedule) -> Result:
+    finite = problem.discretised()
+    return _result(finite, schedule, discretisation=finite.discretisation())
+
+
+def _refined(problem: DemandCurve, found: Refinement) -> Result:
+    details = {"rounds": found.rounds, "most_nodes": found.most_nodes, "resolution": found.resolution}
+    note = f"many plans nearly tie; one that the search passed over may be cheaper by up to {found.resolution:.1e} of the cost"
+    return _result(problem, found.schedule, details=details, notes=(note,) if found.resolution > TOLERANCE else ())
+
+
+def _preference(problem: DemandCurve) -> tuple[str, ...]:
+    counted = problem.orders is not None or problem.max_orders is not None
+    return ("sweep", "recursion", "shortest_path") if counted else ("sweep", "shortest_path")
+
+
+register_strategy(_KIND, Strategy(_preference, diagnose, with_advances))
