@@ -9,7 +9,7 @@ from ..data.kinds import family_of
 from ..data.problem import Plan, Problem
 from ..data.solution import Solution, Status
 from ..formulations.registry import Role
-from .settings import TOLERANCE
+from .settings import TOLERANCE, Settings
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -66,7 +66,12 @@ class Strategy:
     diagnose: Callable[[Any, Solution], Diagnostics] | None = None
     """Further checks, from the problem as given and an optimal solution of its discretised version."""
     finish: Callable[[Solution], Solution] | None = None
-    """Completes any solution that has a plan, with decisions that follow from it. It must be idempotent."""
+    """Completes any solution that has a plan, with decisions that follow from it. It must be idempotent.
+
+    Tied plans may differ in what this adds, so `cross_check` leaves out the amount in `details["finishing_cost"]`.
+    """
+    optimise: Callable[[Any, Settings], Any] | None = None
+    """Solves the kind's compiled models, from a `Program` to an `Outcome`, in place of the back end's `optimise`."""
 
 
 Runner = TypeVar("Runner", bound=Callable[..., Result | Solution])
