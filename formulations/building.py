@@ -1,6 +1,8 @@
 """From a problem to a Pyomo model."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from contextvars import ContextVar
 from time import perf_counter
 from typing import Any
 
@@ -16,6 +18,8 @@ from .origin import Origin, origin_of
 from .registry import Model, choose_formulation
 
 MAX_MODEL_SIZE = 3_000_000
+
+_copies = ContextVar("copies", default=1)
 
 
 def build(problem: Problem, formulation: str | None = None, *, relax: bool = False, **options: Any) -> Model:
@@ -50,7 +54,17 @@ def build_unwatched(problem: Problem, name: str | None, relax: bool, options: Ma
 
 def check_model_size(name: str, variables: float, advice: str) -> None:
     """Every builder calls this with its count of variables (or of terms, if far more) before it makes any."""
-    check_size(f"variables or terms in {name}", variables, MAX_MODEL_SIZE, advice)
+    check_size(f"variables or terms in {name}", variables * _copies.get(), MAX_MODEL_SIZE, advice)
+
+
+@contextmanager
+def building_copies(count: int) -> Iterator[None]:
+    """Let size checks count a model `count` times, as when it is one of that many blocks."""
+    token = _copies.set(count)
+    try:
+        yield
+    finally:
+        _copies.reset(token)
 
 
 def _separate_plan_cost(model: Model, name: str) -> None:

@@ -4,6 +4,9 @@ import re
 from pathlib import Path
 from typing import Any
 
+import pyomo.environ  # noqa: F401 - importing registers the writers
+from pyomo.opt import WriterFactory
+
 from ..data.errors import InputError
 from ..data.files import PathLike, atomic_path
 from .origin import origin_of
@@ -21,10 +24,15 @@ def export(model: Model, path: PathLike) -> None:
     options: dict[str, Any] = {"labeler": _Labeler()}
     if file_format == "mps" and model.total_cost.is_minimizing() and model.total_cost.active:
         options["skip_objective_sense"] = True  # CBC and GLPK cannot read the OBJSENSE section
+    writer: dict[str, Any] = {"int_marker": True} if file_format == "mps" else {}
     title, model.name = model.name, _plain(model.name)
     try:
         with atomic_path(path) as scratch:
-            model.write(str(scratch), format=file_format, io_options=options, int_marker=True)
+            WriterFactory(file_format, **writer)(model, str(scratch), lambda capability: True, options)
+    except (ValueError, RuntimeError) as error:
+        if isinstance(error, InputError):
+            raise
+        raise InputError(f"the model cannot be written as {file_format.upper()}: {error}") from None
     finally:
         model.name = title
 

@@ -12,7 +12,7 @@ from ..data.errors import InputError, UnsupportedError, unknown_name
 from ..data.options import call_with_options
 from .origin import origin_of
 from .plugins import load_installed_plugins
-from .registry import Model
+from .registry import Model, conventions_of
 
 Extender = Callable[..., Any]
 
@@ -77,7 +77,7 @@ def apply_extensions(model: Model, entries: Iterable[Mapping[str, Any]]) -> None
 def _apply(model: Model, extension: Extension, options: Mapping[str, Any]) -> Any:
     origin = origin_of(model)
     if origin.problem.kind not in extension.kinds:
-        raise UnsupportedError(f"{extension.name} is for {', '.join(sorted(extension.kinds))} problems only")
+        return _apply_to_parts(model, extension, options)
     if not origin.formulation.extensible:
         raise UnsupportedError(f"{origin.formulation.name} is not extensible; build the default formulation instead")
     name, copies = extension.name, 1
@@ -96,6 +96,15 @@ def _apply(model: Model, extension: Extension, options: Mapping[str, Any]) -> An
     if origin.relaxed:
         relax_integers(block)
     return block
+
+
+def _apply_to_parts(model: Model, extension: Extension, options: Mapping[str, Any]) -> Any:
+    parts = conventions_of(origin_of(model).problem.kind).parts
+    if parts is None or parts.kind not in extension.kinds:
+        raise UnsupportedError(f"{extension.name} is for {', '.join(sorted(extension.kinds))} problems only")
+    rest = {name: value for name, value in options.items() if name != "item"}
+    blocks = [_apply(part, extension, rest) for part in parts.select(model, options.get("item"))]
+    return blocks[0] if len(blocks) == 1 else blocks
 
 
 def relax_integers(block: Model) -> None:

@@ -40,6 +40,7 @@ def load_installed_plugins() -> None:
 def _run_file(path: str) -> None:
     name = f"lotsmith_plugin_{sha256(path.encode()).hexdigest()[:12]}"
     spec = spec_from_file_location(name, path)
-    assert spec and spec.loader
+    assert spec
+    assert spec.loader
     sys.modules[name] = module_from_spec(spec)
     spec.loader.exec_module(sys.modules[name])

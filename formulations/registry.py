@@ -1,6 +1,6 @@
 """The one registry of formulations, ours and users'."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from importlib import import_module
 from typing import Any, Literal, TypeVar
@@ -44,6 +44,19 @@ class Formulation:
 
 
 @dataclass(frozen=True)
+class Parts:
+    """How a kind's models are put together from blocks that are models of another kind."""
+
+    kind: str
+    formulations: Callable[[], Mapping[str, Formulation]]
+    """The whole's formulations that follow from those of `kind`."""
+    select: Callable[[Model, Any], list[Model]]
+    """The blocks that an extension's option `item` names."""
+    changes: Callable[[Model, Mapping[str, Any]], dict[str, Any]]
+    """Changes to a block's problem, as changes to the whole problem."""
+
+
+@dataclass(frozen=True)
 class Conventions:
     """What all formulations of one kind share."""
 
@@ -55,6 +68,7 @@ class Conventions:
     """Sets the public variables from (model, problem, plan): for warm starts, and to re-check added constraints."""
     set_data: Callable[[Model, Any, Any], None] | None = None
     """Moves a model's parameters from (model, old problem, new problem), for `update`."""
+    parts: Parts | None = None
 
 
 _formulations: dict[str, dict[str, Formulation]] = {}
@@ -103,7 +117,8 @@ def formulations_of(kind: str) -> dict[str, Formulation]:
     """The formulations of a kind of problem, by name."""
     _import_family(kind)
     load_installed_plugins()
-    return dict(_formulations.get(kind, {}))
+    parts = _conventions[kind].parts if kind in _conventions else None
+    return {**(parts.formulations() if parts else {}), **_formulations.get(kind, {})}
 
 
 def choose_formulation(problem: Problem, name: str | None) -> Formulation:

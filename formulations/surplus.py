@@ -50,6 +50,12 @@ def widen_surplus(model: Model, quantity: float) -> None:
         guard.block.surplus_limit.set_value(max(guard.block.surplus_limit.value, float(quantity)))
 
 
+def add_surplus(model: Model, quantity: float) -> None:
+    """Let plans make `quantity` more beyond demand than they may already: the needs of several rules add up."""
+    for guard in surplus_guards(model):
+        guard.block.surplus_limit.set_value(guard.block.surplus_limit.value + float(quantity))
+
+
 @contextmanager
 def generous_surplus(model: Model, size: float, factor: float = GENEROUS_FACTOR) -> Iterator[None]:
     """Widen the limit to `factor` times `size` for a while."""

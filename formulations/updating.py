@@ -13,7 +13,10 @@ def update(model: Model, **changes: Any) -> None:
     The variables and constraints stay; only their parameters change. So the number of periods, the discount and
     the features in use must stay too.
     """
-    origin = origin_of(model)
+    origin, whole = origin_of(model), model.model()
+    if whole is not model and (parts := conventions_of(origin_of(whole).problem.kind).parts):
+        update(whole, **parts.changes(model, changes))
+        return
     set_data = conventions_of(origin.problem.kind).set_data
     if set_data is None or not origin.formulation.extensible:
         raise UnsupportedError(f"the structure of {origin.formulation.name} depends on the data; build it again")

@@ -81,17 +81,18 @@ def cross_check(
     settings = Settings(solver=solver, time_limit=time_limit)
     finite = problem.discretised()
     names = dict.fromkeys([methods] if isinstance(methods, str) else methods or methods_of(problem.kind))
-    results, reference = [], None
+    results, finishing, reference = [], {}, None
     for method in [find_method(problem.kind, name) for name in names]:
         if progress:
             progress(method.name)
         result, solution = _run(finite, method, settings)
         results.append(result)
+        finishing[method.name] = _finishing_cost(solution)
         if reference is None and method.role == "exact" and result.status in _PROVEN:
             reference = solution
 
     exact = tuple(result for result in results if result.role == "exact")
-    failures = [failure for result in results if (failure := _contradiction(result, reference))]
+    failures = [found for item in results if (found := _contradiction(item, finishing[item.method], reference))]
     if sum(result.status in _PROVEN for result in exact) < 2:
         failures.append("fewer than two exact methods reached a proof, so nothing is confirmed")
     diagnose = strategy_of(problem.kind).diagnose
@@ -120,7 +121,11 @@ def _run(problem: Problem, method: Method | Formulation, settings: Settings) -> 
     return MethodResult(method.name, solution.status, method.role, *figures), solution
 
 
-def _contradiction(result: MethodResult, reference: Solution | None) -> str | None:
+def _finishing_cost(solution: Solution | None) -> float:
+    return float(solution.details.get("finishing_cost", 0.0)) if solution else 0.0
+
+
+def _contradiction(result: MethodResult, finishing_cost: float, reference: Solution | None) -> str | None:
     if result.verified is False:
         return f"{result.method} failed re-costing: {result.note}"
     if reference is None or result.status == "skipped":
@@ -134,6 +139,7 @@ def _contradiction(result: MethodResult, reference: Solution | None) -> str | No
         result.role == "exact" and result.status in ("infeasible", "unbounded")
     ):
         return f"{result.method} is {result.status}, but {claim} {optimum:.12g}"
+    optimum += finishing_cost - _finishing_cost(reference)
     upper = None if result.role == "relaxation" else result.objective
     lower = None if result.role == "heuristic" else result.bound
     if upper is not None and upper < optimum and not same_cost(upper, optimum):

@@ -18,7 +18,7 @@ from .backend.guarded import optimise
 from .backend.program import Outcome, Program
 from .backend.surplus import prove_surplus_limit
 from .conflicts import conflict_in
-from .registry import finished
+from .registry import finished, strategy_of
 from .settings import Clock, Settings, same_cost
 
 _EXPLAINING_SECONDS = 3.0
@@ -33,6 +33,8 @@ def solve_model(model: Model, settings: Settings, start: Plan | None = None, *, 
             f"{origin.formulation.name} is exact only for the plain problem, and the model was changed "
             f"({', '.join(edits[:5])}); build the default formulation, which is extensible"
         )
+    if stale := [name for name in edits if name in origin.own_components and _is_data(model, name)]:
+        raise InputError(f"the parameter {stale[0]} no longer matches the problem; change data with `update`")
     find_engine(settings.solver)
     started = perf_counter()
     program = compile_model(model)
@@ -40,8 +42,11 @@ def solve_model(model: Model, settings: Settings, start: Plan | None = None, *, 
 
     clock = Clock(settings)
     values = _start_values(model, origin, program, start)
-    outcome = optimise(program, settings, tight=origin.formulation.tight, start=values)
-    if (edits or origin.problem.extensions) and not origin.relaxed:
+    own = strategy_of(origin.problem.kind).optimise
+    outcome = (
+        own(program, settings) if own else optimise(program, settings, tight=origin.formulation.tight, start=values)
+    )
+    if (edits or origin.problem.extensions) and (not origin.relaxed or outcome.termination == "infeasible"):
         program, outcome = prove_surplus_limit(program, outcome, clock, tight=origin.formulation.tight)
     rows, columns = program.matrix.shape
     size = {"variables": columns, "integer_variables": int(program.integer.sum()), "constraints": rows}
@@ -68,6 +73,11 @@ def solve_model(model: Model, settings: Settings, start: Plan | None = None, *, 
             cause = str(conflict) if conflict.minimal and conflict.added else None
         return replace(unchecked, notes=(*unchecked.notes, cause)) if cause else unchecked
     return unchecked
+
+
+def _is_data(model: Model, name: str) -> bool:
+    component = model.find_component(name)
+    return component is not None and component.ctype is pyo.Param and component.local_name != "surplus_limit"
 
 
 def _status_without_plan(outcome: Outcome) -> Status:
@@ -115,7 +125,8 @@ def _verify(model: Model, origin: Origin, program: Program, outcome: Outcome, un
     if not broken and conventions.write_plan and (added_rows := program.rows_of(origin.added(model, pyo.Constraint))):
         # The model may hold stock and backlog at once; added rules must hold for the plan's true stock.
         conventions.write_plan(model, origin.problem, plan)
-        broken = program.violations(program.read_values(), added_rows)
+        if broken := program.violations(program.read_values(), added_rows):
+            broken.append("a rule that asks for stock or backlog must be stated on inventory minus backlog")
     if broken:
         return _reject(unchecked, broken)
 

@@ -42,7 +42,7 @@ def budget(
         block.total = pyo.Constraint(expr=sum(spent.values()) <= total)
 
 
-@register_extension(kinds=["lot_sizing"])
+@register_extension(kinds=["lot_sizing", "demand_curve"])
 def emission_cap(
     model: Model,
     block: Model,

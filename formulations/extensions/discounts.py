@@ -12,7 +12,7 @@ from ..extending import add_cost, register_extension
 from ..lot_sizing.components import largest_lot
 from ..origin import problem_of
 from ..registry import Model
-from ..surplus import widen_surplus
+from ..surplus import add_surplus
 from .periods import discounted, periods
 
 Rates = list[Annotated[NonNegative, Field(le=1)]]
@@ -43,6 +43,8 @@ def _add_tiers(model: Model, block: Model, quantities: list[float], rates: list[
         raise InputError("quantities must rise, and rates must not fall")
     if not problem_of(model).series("unit_cost").any():
         raise InputError("the problem has no unit_cost to discount")
+    if any(hasattr(other, "one_tier") for other in model.component_objects(pyo.Block, descend_into=False)):
+        raise InputError("the model already has a quantity discount, and two would both come off the list price")
     every, top, starts = periods(model), len(quantities), [0.0, *quantities]
     tiers = range(top + 1)
     block.amount = pyo.Var(every, tiers, domain=pyo.NonNegativeReals)
@@ -62,7 +64,7 @@ def _add_tiers(model: Model, block: Model, quantities: list[float], rates: list[
     block.top_tier_end = pyo.Constraint(every, rule=top_tier_end)
     if guard:
         guard.rows.append(block.top_tier_end)
-    widen_surplus(model, starts[top])
+    add_surplus(model, starts[top])
 
 
 def _add_saving(model: Model, block: Model, name: str, rates: list[float], excluded: list[float]) -> None:

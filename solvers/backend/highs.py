@@ -11,6 +11,7 @@ from scipy import sparse
 from ...data.errors import InputError, UnsupportedError, unknown_name
 from ...data.fields import Floats
 from ..settings import Settings
+from .interrupts import interruptible
 from .program import Outcome, Program, Termination
 from .scaling import objective_scale
 
@@ -45,7 +46,8 @@ def run_highs(
     if start is not None and is_mip:
         known = np.flatnonzero(~np.isnan(start)).astype(np.int32)
         highs.setSolution(len(known), known, start[known])
-    highs.run()
+    with interruptible(highs):
+        highs.run()
 
     status, info = highs.getModelStatus(), highs.getInfo()
     termination = _TERMINATIONS.get(status, "failed")

@@ -1,0 +1,132 @@
+import pyomo.environ as pyo
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from lotsmith.data import InputError, UnsupportedError
+from lotsmith.formulations import add_cost, allow_surplus, build, update
+from lotsmith.formulations.extensions import max_setups
+from lotsmith.solvers import solve
+from tests.lot_sizing_support import EXAMPLE, EXTENSIBLE, brute_force, problems
+
+EDITS = {
+    "constraint": lambda m: m.add_component("rule", pyo.Constraint(expr=m.production[3] == 0)),
+    "fix": lambda m: m.setup[3].fix(0),
+    "bound": lambda m: m.production[3].setub(0),
+    "deactivate": lambda m: m.setup_link[3].deactivate(),
+    "delete": lambda m: m.del_component(m.setup_link),
+    "replace": lambda m: m.setup_link[3].set_value(m.production[3] <= 0),
+    "objective": lambda m: m.total_cost.set_value(m.total_cost.expr + m.setup[3]),
+    "domain": lambda m: setattr(m.production[3], "domain", pyo.NonNegativeIntegers),
+}
+
+
+@pytest.mark.parametrize("edit", EDITS)
+def test_a_changed_model_that_is_not_extensible_is_refused(edit):
+    model = build(EXAMPLE, "pruned_path")
+    assert solve(model).objective == solve(model).objective == 1380
+    EDITS[edit](model)
+    with pytest.raises(UnsupportedError, match="the model was changed"):
+        solve(model)
+
+
+@pytest.mark.parametrize("edit", ["constraint", "fix", "bound", "replace"])
+@pytest.mark.parametrize("name", EXTENSIBLE)
+def test_each_way_of_closing_a_period_works_on_a_clone(name, edit):
+    original = build(EXAMPLE, name)
+    model = original.clone()
+    EDITS[edit](model)
+    assert solve(model).objective == 500 + 500 + 2 * 150 + 2 * 70  # lots in periods 1 and 2
+    assert solve(original).objective == 1380
+
+
+def test_removing_a_rule_of_the_problem_gives_no_optimum():
+    model = build(EXAMPLE, "big_m")
+    model.setup_link.deactivate()
+    solution = solve(model)
+    assert (solution.status, solution.verified) == ("no_solution", False)
+
+
+def test_added_variables_and_costs_appear_in_the_solution():
+    model = build(EXAMPLE)
+    model.peak = pyo.Var()
+    model.peak_covers = pyo.Constraint(model.periods, rule=lambda m, t: m.peak >= m.production[t])
+    add_cost(model, "peak", 0.5 * model.peak)
+    solution = solve(model)
+    assert solution.status == "optimal"
+    assert solution.variables == {"peak": 210}
+    assert solution.breakdown == {"setup": 1000, "unit": 0, "holding": 380, "peak": 105}
+
+
+def test_a_term_put_straight_into_the_objective_is_listed_as_other():
+    model = build(EXAMPLE)
+    model.total_cost.expr += 7 * model.setup[1]
+    solution = solve(model)
+    assert (solution.status, solution.objective, solution.breakdown["other"]) == ("optimal", 1387, 7)
+
+
+@pytest.mark.parametrize("name", EXTENSIBLE)
+def test_a_reward_for_surplus_is_found_beyond_the_big_m(name):
+    model = build(EXAMPLE, name)
+    model.sold = pyo.Var(bounds=(0, 5000))
+    model.sold_from_stock = pyo.Constraint(expr=model.sold <= model.inventory[4])
+    add_cost(model, "sales", -10 * model.sold)
+    solution = solve(model)
+    assert solution.status == "optimal"
+    assert solution.objective == pytest.approx(2 * 500 + 2 * (200 + 80) + (2 - 10) * 5000)
+
+
+def test_an_unlimited_reward_is_not_called_optimal():
+    model = build(EXAMPLE)
+    add_cost(model, "sales", -10 * model.inventory[4])
+    solution = solve(model)
+    assert solution.status != "optimal"
+    assert "may be unbounded" in solution.notes[-1]
+
+
+def test_a_declared_surplus_is_the_limit():
+    model = build(EXAMPLE)
+    add_cost(model, "sales", -10 * model.inventory[4])
+    allow_surplus(model, 1000)
+    solution = solve(model)
+    assert solution.status == "optimal"
+    assert solution.plan.production[3] == 1070
+
+
+def test_stock_that_is_only_held_against_backlog_does_not_satisfy_a_rule():
+    model = build(EXAMPLE.replace(backlog_cost=0.1))
+    model.reserve = pyo.Constraint(expr=model.inventory[1] >= 50)
+    solution = solve(model)
+    assert solution.status == "no_solution"
+    assert "inventory minus backlog" in solution.notes[-1]
+
+
+@settings(max_examples=15)
+@given(problem=problems(most_periods=4), data=st.data())
+def test_update_equals_brute_force_and_keeps_added_rules(problem, data):
+    series = st.lists(st.integers(0, 4), min_size=problem.periods, max_size=problem.periods)
+    changes = {name: data.draw(series) for name in ("demand", "setup_cost", "holding_cost")}
+    expected = brute_force(problem.replace(**changes), allowed=lambda made, _: sum(map(bool, made)) <= 2)
+    for name in EXTENSIBLE:
+        model = build(problem, name)
+        max_setups(model, count=2)
+        solve(model)
+        rule = model.balance[1]
+        update(model, **changes)
+        assert model.balance[1] is rule
+        assert solve(model).objective == pytest.approx(expected), name
+
+
+@pytest.mark.parametrize("changes", [{"demand": [1, 2]}, {"capacity": 500}, {"discount": 0.9}, {"demand": [-1] * 4}])
+def test_an_update_that_is_refused_leaves_the_model_alone(changes):
+    model = build(EXAMPLE)
+    with pytest.raises(InputError, match=r"build it again|negative"):
+        update(model, **changes)
+    assert solve(model).objective == 1380
+
+
+def test_changing_a_parameter_by_hand_points_to_update():
+    model = build(EXAMPLE)
+    model.net_demand[2] = 500
+    with pytest.raises(InputError, match="net_demand no longer matches the problem; change data with `update`"):
+        solve(model)

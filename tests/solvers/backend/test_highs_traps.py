@@ -1,0 +1,146 @@
+"""The known ways in which HiGHS and Pyomo go wrong, each with its answer."""
+
+import os
+import signal
+import threading
+from dataclasses import replace
+
+import numpy as np
+import pyomo.environ as pyo
+import pytest
+
+from lotsmith.data import InputError, UnsupportedError
+from lotsmith.formulations import add_cost, build
+from lotsmith.solvers import solve
+from lotsmith.solvers.backend import attempts
+from lotsmith.solvers.backend.highs import configured_highs
+from lotsmith.solvers.backend.program import Outcome
+from tests.lot_sizing_support import EXAMPLE
+
+HARD = EXAMPLE.replace(demand=np.random.default_rng(0).integers(0, 200, 300), holding_cost=1, capacity=260)
+MEDIUM = HARD.replace(demand=HARD.demand[:25])
+
+
+@pytest.mark.parametrize("big_m", [1e6, 1e8, 1e10, 1e13])
+def test_a_huge_big_m_gives_no_false_optimum(big_m):
+    model = build(EXAMPLE, "big_m")
+    for t in model.periods:
+        model.setup_link[t].set_value(model.production[t] <= big_m * model.setup[t])
+    solution = solve(model)
+    assert (solution.status, solution.objective) == ("optimal", pytest.approx(1380))
+
+
+def test_the_default_gap_is_zero_and_a_wider_one_is_reported():
+    optimum = solve(MEDIUM).objective
+    exact = solve(MEDIUM.replace(unit_cost=1000), "big_m")
+    assert exact.objective == pytest.approx(optimum + 1000 * sum(MEDIUM.demand), abs=1e-3)
+    rough = solve(MEDIUM, "big_m", gap=0.5)
+    assert rough.status == "feasible"
+    assert rough.bound <= optimum <= rough.objective
+    assert 1e-7 < rough.gap <= 0.5
+
+
+def test_a_false_claim_of_infeasibility_is_checked_without_presolve(monkeypatch):
+    real = attempts.run_highs
+
+    def faulty_presolve(program, settings, start=None, overrides=None):
+        if (overrides or {}).get("presolve") != "off":
+            return Outcome("infeasible")
+        return real(program, settings, start, overrides)
+
+    monkeypatch.setattr(attempts, "run_highs", faulty_presolve)
+    solution = solve(EXAMPLE, "big_m")
+    assert (solution.status, solution.objective) == ("optimal", 1380)
+
+
+def test_a_bound_that_the_plan_beats_is_not_a_proof(monkeypatch):
+    real = attempts.run_highs
+    monkeypatch.setattr(attempts, "run_highs", lambda *arguments: replace(real(*arguments), bound=2000.0))
+    solution = solve(EXAMPLE, "big_m")
+    assert (solution.status, solution.objective, solution.bound) == ("feasible", 1380, None)
+
+
+def test_no_incumbent_is_a_status():
+    solution = solve(HARD, "big_m", time_limit=1e-6)
+    assert (solution.status, solution.plan, solution.objective) == ("no_solution", None, None)
+
+
+def test_a_warm_start_survives_the_shortest_time_limit():
+    start = solve(HARD)
+    solution = solve(HARD, "big_m", time_limit=1e-6, warm_start=start)
+    assert solution.status == "feasible"
+    assert solution.objective == pytest.approx(start.objective)
+
+
+def test_a_warm_start_of_another_size_is_refused():
+    with pytest.raises(InputError, match="the plan has 4 periods"):
+        solve(MEDIUM, "big_m", warm_start=solve(EXAMPLE))
+
+
+@pytest.mark.parametrize(
+    ("settings", "cause"),
+    [
+        ({"solver_options": {"presolv": "off"}}, "did you mean 'presolve'"),
+        ({"solver_options": {"presolve": "maybe"}}, "presolve cannot be 'maybe'"),
+        ({"timelimit": 5}, "unknown option 'timelimit'"),
+        ({"time_limit": -1}, "time_limit"),
+        ({"threads": 0}, "threads"),
+    ],
+)
+def test_a_bad_option_is_refused(settings, cause):
+    with pytest.raises(InputError, match=cause):
+        solve(EXAMPLE, "big_m", **settings)
+
+
+def test_thread_counts_may_differ_within_a_process():
+    assert [solve(EXAMPLE, "big_m", threads=count).status for count in (1, 2, 1)] == ["optimal"] * 3
+
+
+def test_the_log_goes_to_standard_error_only_on_request(capfd):
+    solve(EXAMPLE, "big_m")
+    assert capfd.readouterr() == ("", "")
+    solve(EXAMPLE, "big_m", log=True)
+    printed = capfd.readouterr()
+    assert (printed.out, "HiGHS" in printed.err) == ("", True)
+
+
+def test_a_quadratic_objective_with_integers_is_refused():
+    model = build(EXAMPLE)
+    add_cost(model, "smoothing", model.production[1] ** 2)
+    with pytest.raises(UnsupportedError, match="no quadratic objective with integer"):
+        solve(model)
+
+
+def test_a_nonlinear_constraint_is_refused_by_name():
+    model = build(EXAMPLE)
+    model.curved = pyo.Constraint(expr=model.production[1] * model.production[2] <= 5)
+    with pytest.raises(UnsupportedError, match="curved is not linear"):
+        solve(model)
+
+
+def test_an_unbounded_model_is_a_status():
+    model = build(EXAMPLE)
+    model.gift = pyo.Var(domain=pyo.NonNegativeReals)
+    add_cost(model, "gift", -model.gift)
+    assert solve(model).status == "unbounded"
+
+
+@pytest.mark.skipif(os.name != "posix", reason="sends a POSIX signal")
+def test_ctrl_c_stops_a_long_solve(monkeypatch):
+    endless = HARD.replace(demand=HARD.demand * 8)
+    model, runs = build(endless, "big_m"), []
+
+    def configured(*arguments):
+        runs.append(configured_highs(*arguments))
+        threading.Timer(0.5, os.kill, (os.getpid(), signal.SIGINT)).start()
+        return runs[-1]
+
+    monkeypatch.setattr("lotsmith.solvers.backend.highs.configured_highs", configured)
+    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            solve(model, time_limit=120)
+        assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
+    finally:
+        signal.signal(signal.SIGINT, previous)
+    assert runs[0].getModelStatus().name == "kInterrupt"
