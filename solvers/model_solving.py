@@ -1,5 +1,6 @@
 """Solving a built model, and believing the answer only after the plan has been re-costed."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from time import perf_counter
 from typing import Any
@@ -23,8 +24,13 @@ from .settings import Clock, Settings, same_cost
 
 _EXPLAINING_SECONDS = 3.0
 
+Search = Callable[[Program, Settings, Any], Outcome]
+"""A heuristic, or a tuned run, in place of `optimise`: from the program, the settings and any start values."""
 
-def solve_model(model: Model, settings: Settings, start: Plan | None = None, *, explain: bool = True) -> Solution:
+
+def solve_model(
+    model: Model, settings: Settings, start: Plan | None = None, *, explain: bool = True, search: Search | None = None
+) -> Solution:
     """With `explain`, an infeasible model's notes say why, where that takes only moments."""
     origin = origin_of(model)
     edits = origin.edits(model)
@@ -43,9 +49,12 @@ def solve_model(model: Model, settings: Settings, start: Plan | None = None, *, 
     clock = Clock(settings)
     values = _start_values(model, origin, program, start)
     own = strategy_of(origin.problem.kind).optimise
-    outcome = (
-        own(program, settings) if own else optimise(program, settings, tight=origin.formulation.tight, start=values)
-    )
+    if search:
+        outcome = search(program, settings, values)
+    elif own:
+        outcome = own(program, settings)
+    else:
+        outcome = optimise(program, settings, tight=origin.formulation.tight, start=values)
     if (edits or origin.problem.extensions) and (not origin.relaxed or outcome.termination == "infeasible"):
         program, outcome = prove_surplus_limit(program, outcome, clock, tight=origin.formulation.tight)
     rows, columns = program.matrix.shape

@@ -38,6 +38,7 @@ class Method:
     supports: frozenset[str]
     role: Role
     uses_solver: bool
+    uses_start: bool = False
 
     @property
     def summary(self) -> str:
@@ -81,16 +82,23 @@ _strategies: dict[str, Strategy] = {}
 
 
 def register_method(
-    name: str, *, kind: str, supports: Iterable[str] = (), role: Role = "exact", uses_solver: bool = False
+    name: str,
+    *,
+    kind: str,
+    supports: Iterable[str] = (),
+    role: Role = "exact",
+    uses_solver: bool = False,
+    uses_start: bool = False,
 ) -> Callable[[Runner], Runner]:
     """Register `run(problem, *, options)`, or `run(problem, settings, *, options)` if it `uses_solver`.
 
+    With `uses_start`, the warm start or None follows those arguments.
     It may raise `UnsupportedError` or `SizeLimitError` for data that it cannot take. One that ends in
     `solve_model` returns that `Solution`, which is already verified.
     """
 
     def register(run: Runner) -> Runner:
-        _methods.setdefault(kind, {})[name] = Method(name, kind, run, frozenset(supports), role, uses_solver)
+        _methods.setdefault(kind, {})[name] = Method(name, kind, run, frozenset(supports), role, uses_solver, uses_start)
         return run
 
     return register

@@ -85,10 +85,10 @@ def solve_by(
 
         find_engine(settings.solver)
     started = perf_counter()
-    arguments = (problem, settings) if method.uses_solver else (problem,)
+    arguments = [problem, *([settings] if method.uses_solver else []), *([start] if method.uses_start else [])]
     result = call_with_options(method.name, method.run, *arguments, options=options)
     solution = result if isinstance(result, Solution) else finished(_verify(problem, result))
-    unused += ["warm_start"] if start is not None else []
+    unused += ["warm_start"] if start is not None and not method.uses_start else []
     notes = [f"{', '.join(unused)}: not used by the method {method.name}"] if unused else []
     seconds = perf_counter() - started - solution.build_time - solution.transfer_time
     return replace(solution, method=method.name, solve_time=seconds, notes=(*solution.notes, *notes))
