@@ -77,16 +77,22 @@ class Distribution(ABC):
 
     def discretise(self, points: int) -> "DiscreteDistribution":
         """A table with the same mean: the conditional means of `points` equally likely slices."""
-        from .discrete import DiscreteDistribution
-
         if points < 1:
             raise InputError(f"a discretisation needs at least 1 point, not {points}")
         check_size("points", points, MAX_POINTS, "use fewer")
-        above = 1 - np.arange(1, points) / points
-        cuts = self.upper_quantile(above)
-        upper_parts = np.concatenate([[self.mean], self.shortfall(cuts) + cuts * above, [0.0]])
-        means = np.clip(-np.diff(upper_parts) * points, np.append(self.low, cuts), np.append(cuts, self.high))
-        return DiscreteDistribution(means, np.full(points, 1 / points))
+        return self._slice_means(1 - np.arange(1, points) / points, np.full(points, 1 / points))
+
+    def slice_means(self, tails: Floats) -> "DiscreteDistribution":
+        """As `discretise`, for slices cut where the probability of more is each of the falling `tails`."""
+        return self._slice_means(tails, -np.diff(tails, prepend=1.0, append=0.0))
+
+    def _slice_means(self, tails: Floats, masses: Floats) -> "DiscreteDistribution":
+        from .discrete import DiscreteDistribution
+
+        cuts = self.upper_quantile(tails)
+        upper_parts = np.concatenate([[self.mean], self.shortfall(cuts) + cuts * tails, [0.0]])
+        means = np.clip(-np.diff(upper_parts) / masses, np.append(self.low, cuts), np.append(cuts, self.high))
+        return DiscreteDistribution(means, masses, notes=self.notes)
 
     def pmf(self, step: float = 1.0, tail: float = TAIL) -> Floats:
         """The probabilities of 0, `step`, 2 `step`, ...: by default, of whole units.

@@ -1,0 +1,94 @@
+"""Demand and stock counted in whole steps."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..distributions import DiscreteDistribution
+from ..fields import Floats
+
+if TYPE_CHECKING:
+    from .problem import ReorderPolicy
+
+_MAX_FRACTIONAL_LEVELS = 100_000
+_IRREGULAR_LEVELS = 4096
+
+
+@dataclass(frozen=True, eq=False)
+class Lattice:
+    step: float
+    masses: Floats
+    """The probabilities of a demand of 0, 1, 2, ... steps."""
+    initial: int
+    exact: bool
+    """Whether demand and the initial stock were multiples of `step` already."""
+
+    def steps(self, levels: ArrayLike) -> Any:
+        return in_steps(levels, self.step)
+
+    def level(self, steps: float) -> float:
+        """A whole number of steps as a quantity, so that 3 steps of 0.1 are 0.3."""
+        return float(f"{steps * self.step:.15g}")
+
+
+def in_steps(levels: ArrayLike, step: float) -> Any:
+    """Levels divided by `step`, and whole wherever only rounding says otherwise."""
+    ratio = np.asarray(levels, dtype=float) / step
+    whole = np.rint(ratio)
+    return np.where(np.abs(ratio - whole) <= 1e-9, whole, ratio)
+
+
+def power_of_two(size: float) -> float:
+    """The next one up. Its multiples are exact in floating point."""
+    return float(2.0 ** np.ceil(np.log2(size)))
+
+
+def lattice_of(problem: "ReorderPolicy") -> Lattice | None:
+    demand, step, exact = problem.demand, problem.demand_step, False
+    initial = _relevant_stock(problem)
+    if isinstance(demand, DiscreteDistribution):
+        quantities = np.union1d(demand.values, [0, abs(initial)])
+        step = step or _common_step(quantities, demand.values[-1])
+        exact = _all_whole(quantities, step)
+    if step is None:
+        return None
+    masses = demand.pmf(step, 1e-18 if exact else 1e-12)
+    return Lattice(step, masses, round(initial / step), exact)
+
+
+def on_lattice(problem: "ReorderPolicy", step: float, reach: float = np.inf) -> dict[str, Any]:
+    """The fields that put a problem on multiples of `step`. Demand beyond `reach` is kept as its mean."""
+    demand = problem.demand
+    tail = min(max(float(demand.sf(reach)), 1e-12), 0.5) if np.isfinite(reach) else 1e-12
+    masses = demand.pmf(step, tail)
+    if tail > 1e-12:
+        excess = demand.shortfall(step * (len(masses) - 1)) / step / masses[-1]
+        whole = int(excess)
+        places = np.append(np.arange(len(masses) - 1), len(masses) - 1 + whole + np.arange(2))
+        masses = np.append(masses[:-1], masses[-1] * np.array([1 + whole - excess, excess - whole]))
+    else:
+        places = np.arange(len(masses))
+    table = DiscreteDistribution(step * places[masses > 0], masses[masses > 0], notes=demand.notes)
+    initial = step * round(problem.initial_stock / step) if _relevant_stock(problem) else problem.initial_stock
+    return {"demand": table, "demand_step": step, "initial_stock": initial}
+
+
+def _relevant_stock(problem: "ReorderPolicy") -> float:
+    """The long run forgets the initial stock, unless there is no demand to use it up."""
+    return problem.initial_stock if problem.discount < 1 or problem.demand.mean == 0 else 0.0
+
+
+def _common_step(quantities: Floats, largest_demand: float) -> float:
+    spacing = DiscreteDistribution(quantities, np.full(len(quantities), 1 / len(quantities))).spacing
+    if spacing is not None and spacing >= min(1, largest_demand / _MAX_FRACTIONAL_LEVELS):
+        return spacing
+    least = float(np.diff(quantities).min())
+    if least >= largest_demand / _MAX_FRACTIONAL_LEVELS and _all_whole(quantities, least):
+        return least
+    return power_of_two(largest_demand / _IRREGULAR_LEVELS)
+
+
+def _all_whole(quantities: Floats, step: float) -> bool:
+    return not (in_steps(quantities, step) % 1).any()

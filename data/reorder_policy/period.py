@@ -1,0 +1,106 @@
+"""What one period brings, given the stock position just after ordering."""
+
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..distributions import ContinuousDistribution, Distribution
+from ..distributions.sums import continuous_sum, whole_sum
+from ..errors import check_size
+
+if TYPE_CHECKING:
+    from .problem import ReorderPolicy
+
+MAX_START_UP_TERMS = 50_000_000
+
+
+class Outcome(NamedTuple):
+    """Expected values, in the period in which an order placed now arrives."""
+
+    held: Any
+    stockout: Any
+    short: Any
+    """Units lost, or in backlog at the end."""
+    unfilled: Any
+    """The share of that period's own demand that stock did not meet."""
+    bought: Any
+    """Purchases, each charged to the level that it raised: their discounted sum is right but for the initial stock."""
+
+
+class Period:
+    def __init__(self, problem: "ReorderPolicy") -> None:
+        self._problem, self._lattice = problem, problem.lattice
+        self._unit = self._lattice.step if self._lattice else 1.0
+        self._before, self._through = self._sum(problem.lead_time), self._sum(problem.lead_time + 1)
+        self.mean_demand = self._through.mean * self._unit / (problem.lead_time + 1)
+
+    def covering(self, tails: ArrayLike) -> Any:
+        """The positions whose stockout probabilities are `tails`."""
+        return self._unit * self._through.upper_quantile(tails)
+
+    def outcome(self, levels: ArrayLike) -> Outcome:
+        return self._outcome(levels, self._before, self._through)
+
+    def parts(self, outcome: Outcome) -> dict[str, Any]:
+        """Costs, discounted to the period of the order."""
+        problem = self._problem
+        delay = problem.discount**problem.lead_time
+        stock_costs = {name: delay * cost for name, cost in self._stock_costs(outcome).items()}
+        return {"unit": problem.unit_cost * outcome.bought} | stock_costs
+
+    def cost(self, levels: ArrayLike) -> Any:
+        """l(y) of the paper, without the setup."""
+        return sum(self.parts(self.outcome(levels)).values())
+
+    def rising_cost(self, levels: ArrayLike) -> Any:
+        """The part of `cost` that never falls as the level rises."""
+        parts = self.parts(self.outcome(levels))
+        return parts["unit"] + parts["holding"]
+
+    @cached_property
+    def start_up(self) -> dict[str, float]:
+        """The discounted costs that no policy changes: the periods before an order can arrive, less stock owned."""
+        problem, lattice = self._problem, self._lattice
+        terms = problem.lead_time**2 * (len(lattice.masses) if lattice else 0)
+        check_size("terms for the periods before the first delivery", terms, MAX_START_UP_TERMS, "set demand_step")
+        costs = {"unit": -problem.unit_cost * self.initial_stock, "holding": 0.0, "stockout": 0.0, "shortage": 0.0}
+        through = self._sum(0)
+        for elapsed in range(problem.lead_time):
+            before, through = through, self._sum(elapsed + 1)
+            for name, cost in self._stock_costs(self._outcome(self.initial_stock, before, through)).items():
+                costs[name] += problem.discount**elapsed * float(cost)
+        return costs
+
+    @property
+    def initial_stock(self) -> float:
+        return self._lattice.initial * self._lattice.step if self._lattice else self._problem.initial_stock
+
+    def _outcome(self, levels: ArrayLike, before: Distribution, through: Distribution) -> Outcome:
+        problem, unit = self._problem, self._unit
+        at = self._lattice.steps(levels) if self._lattice else np.asarray(levels, dtype=float)
+        short, mean = through.shortfall(at), through.mean - before.mean
+        left = np.where(at <= through.low, 0.0, np.maximum(at - through.mean + short, 0))
+        carried = left if problem.lost else at - mean
+        return Outcome(
+            held=unit * (before.leftover(at) if problem.holds_at_start else left),
+            stockout=through.sf(at),
+            short=unit * short,
+            unfilled=(short - before.shortfall(at)) / (mean or 1),
+            bought=unit * (at - problem.discount * carried),
+        )
+
+    def _stock_costs(self, outcome: Outcome) -> dict[str, Any]:
+        problem = self._problem
+        return {
+            "holding": problem.holding_cost * outcome.held,
+            "stockout": problem.stockout_penalty * outcome.stockout,
+            "shortage": problem.shortage_cost * outcome.short,
+        }
+
+    def _sum(self, periods: int) -> Distribution:
+        if self._lattice:
+            return whole_sum(self._lattice.masses, periods)
+        assert isinstance(self._problem.demand, ContinuousDistribution)
+        return continuous_sum(self._problem.demand, periods)

@@ -1,0 +1,85 @@
+"""The levels of stock between which a good policy stays."""
+
+import math
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from .lattice import power_of_two
+from .occupancy import cycle_occupancy
+
+if TYPE_CHECKING:
+    from .problem import ReorderPolicy
+
+TAILS = np.concatenate([np.linspace(1, 0.02, 50), np.geomspace(1e-2, 1e-12, 41)])
+
+_MODEL_LEVELS = 200
+
+
+def economic_quantity(problem: "ReorderPolicy") -> float:
+    return math.sqrt(2 * problem.setup_cost * problem.demand.mean / problem.carrying_rate)
+
+
+def attainable_rate(problem: "ReorderPolicy") -> float:
+    """The cost per period of a rough policy, which the best one cannot exceed."""
+    period, lattice = problem.period, problem.lattice
+    candidates = np.append(period.covering(TAILS), 0.0)
+    costs = period.cost(candidates)
+    best, quantity, share_above = float(candidates[costs.argmin()]), economic_quantity(problem), 1.0
+    if not problem.lost and problem.waiting_rate > 0:
+        share_above = problem.waiting_rate / (problem.waiting_rate + problem.carrying_rate)
+        quantity /= math.sqrt(share_above)
+    every_period = problem.setup_cost + float(costs.min())
+    if quantity <= problem.demand.mean / 2:
+        return every_period
+    high = best + share_above * quantity
+    high = lattice.step * math.ceil(high / lattice.step) if lattice else high
+    cycle = cycle_occupancy(problem, high - quantity, high, problem.discount)
+    return min(every_period, problem.setup_cost * cycle.orders + float(cycle.shares @ period.cost(cycle.levels)))
+
+
+def range_within(problem: "ReorderPolicy", rate: float) -> tuple[float, float]:
+    """Outside this range a period costs more than `rate`, or no less than at the lower end.
+
+    The best policy of any form neither orders up to, nor waits at, a level that costs more than its own rate.
+    """
+    period = problem.period
+    unit = problem.lattice.step if problem.lattice else 1e-3 * min(problem.demand.mean, problem.demand.sd)
+    centre = 0.0 if problem.demand.mean == 0 else float(period.covering(0.5))
+    ladder = centre + unit * np.ceil(1.15 ** np.arange(300))
+    high = float(ladder[min(np.searchsorted(period.rising_cost(ladder), rate, side="right"), len(ladder) - 1)])
+    if problem.lost:
+        return 0.0, high
+    depth = (rate - float(period.cost(-unit))) / problem.waiting_rate if problem.waiting_rate > 0 else 0.0
+    return -unit * (1 + math.ceil(max(depth, 0) / unit)), high
+
+
+def range_from_initial_stock(problem: "ReorderPolicy", rate: float) -> tuple[float, float]:
+    """`range_within`, widened to where the initial stock and an order from it can lie."""
+    if problem.discount == 1 and problem.demand.mean > 0:
+        return range_within(problem, rate)
+    initial = problem.period.initial_stock
+    low, high = range_within(problem, rate)
+    if initial > 0:
+        high = max(high, range_within(problem, float(problem.period.cost(initial)))[1], initial)
+    return min(low, initial), high
+
+
+def roomy_range(problem: "ReorderPolicy") -> tuple[float, float]:
+    """A range that holds the unconstrained optimum, with room for the stock that a service level needs."""
+    low, high = range_from_initial_stock(problem, attainable_rate(problem))
+    quantity, unfilled = economic_quantity(problem), 1 - (problem.min_fill_rate or 0)
+    risk = min(unfilled, 1 if problem.max_stockout_probability is None else problem.max_stockout_probability)
+    high = max(high, float(problem.period.covering(min(risk / 10, 1e-3))) + 1.5 * quantity)
+    if problem.has_service_level and not problem.lost:
+        stretch = 1 / math.sqrt(max(1 - risk, 0.01))
+        low = min(low, -1.5 * risk * stretch**2 * (quantity + problem.demand.mean))
+    return low, high
+
+
+def model_step(problem: "ReorderPolicy") -> tuple[float, float]:
+    """The step of the formulations' grid, and the demand beyond which only the mean matters to them."""
+    if problem.demand_step is not None:
+        return problem.demand_step, math.inf
+    low, high = roomy_range(problem)
+    return power_of_two((high - low) / _MODEL_LEVELS), 4 * (high - low)

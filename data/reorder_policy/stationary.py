@@ -1,0 +1,54 @@
+"""How stock is distributed in the long run under a policy."""
+
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ..fields import Floats
+from .costing import occupancy_of
+from .plan import ReorderPolicyPlan
+
+if TYPE_CHECKING:
+    from .problem import ReorderPolicy
+
+
+@dataclass(frozen=True, eq=False)
+class Stationary:
+    levels: Floats = field(repr=False)
+    """Rising stock positions just after ordering. For continuous demand they are the nodes of a fine grid."""
+    probabilities: Floats = field(repr=False)
+    stockout_probability: float
+    fill_rate: float
+    order_frequency: float
+    mean_inventory: float
+    """On the problem's holding basis."""
+    problem: "ReorderPolicy" = field(repr=False)
+
+    def measures(self) -> dict[str, float]:
+        names = ("stockout_probability", "fill_rate", "order_frequency", "mean_inventory")
+        return {name: getattr(self, name) for name in names}
+
+    def stock_at_most(self, level: float) -> float:
+        """The probability that a review, before it orders, finds a stock position of at most `level`."""
+        if self.problem.lost and level < 0:
+            return 0.0
+        if lattice := self.problem.lattice:
+            reaching = np.append(np.cumsum(lattice.masses[::-1])[::-1], 0.0)
+            needed = np.clip(np.ceil(lattice.steps(self.levels - level)), 0, len(lattice.masses)).astype(int)
+            return float(self.probabilities @ reaching[needed])
+        return float(self.probabilities @ self.problem.demand.sf(self.levels - level))
+
+    def table(self, rows: int = 200) -> dict[str, list[float]]:
+        """The distribution in at most `rows` rows. Each takes the levels above the row before, up to its own."""
+        ends: Any = np.unique(np.linspace(0, len(self.levels) - 1, rows).round().astype(int))
+        shares = np.diff(np.cumsum(self.probabilities)[ends], prepend=0.0)
+        return {"level": self.levels[ends].tolist(), "probability": np.maximum(shares, 0).tolist()}
+
+
+def stationary_behaviour(problem: "ReorderPolicy", plan: ReorderPolicyPlan) -> Stationary:
+    occupancy = occupancy_of(problem, plan, 1.0)
+    outcome, order = occupancy.mean_outcome(problem), np.argsort(occupancy.levels)
+    stockout, unfilled = np.clip([outcome.stockout, outcome.unfilled], 0, 1).tolist()
+    figures = (stockout, 1 - unfilled, occupancy.orders, max(outcome.held, 0.0))
+    return Stationary(occupancy.levels[order], occupancy.shares[order], *figures, problem)

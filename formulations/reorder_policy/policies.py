@@ -1,0 +1,82 @@
+"""From a solved model to a policy."""
+
+import numpy as np
+import pyomo.environ as pyo
+
+from ...data.fields import Floats
+from ...data.reorder_policy import OrderRule, ReorderPolicy, ReorderPolicyPlan
+from ...data.reorder_policy.chain import Chain
+from ..registry import Model
+from .components import PERIODS
+
+_UNSEEN = 1e-9 * PERIODS
+
+Choices = dict[int, float]
+"""The probability of ordering up to each place in the model's levels; what is left over is waiting."""
+
+
+def read_thresholds(model: Model, problem: ReorderPolicy) -> ReorderPolicyPlan:
+    lattice = problem.lattice
+    assert lattice is not None
+    low, high = (round(pyo.value(level) / lattice.step) for level in (model.reorder_point, model.order_up_to))
+    if low < model.levels.first():
+        return ReorderPolicyPlan(reorder_point=None, order_up_to=None)
+    return ReorderPolicyPlan(reorder_point=lattice.level(low), order_up_to=lattice.level(high))
+
+
+def read_policy(model: Model, problem: ReorderPolicy) -> ReorderPolicyPlan:
+    """The policy with the model's frequencies: (s,S) as far up as that holds, and rules above."""
+    lattice = problem.lattice
+    assert lattice is not None
+    wait, order, arrive = (_frequencies(model.component(name)) for name in ("wait", "order", "arrive"))
+    levels = [lattice.level(steps) for steps in model.levels]
+    choices = _choices(wait, order, arrive)
+    must_order = not problem.lost and problem.demand.mean > 0
+    if must_order and not choices[0]:
+        choices[0] = {max(int(arrive.argmax()), 1): 1.0}
+    last = -1
+    if sum(choices[0].values()) > 1 - 1e-12:
+        last = next(place for place, choice in enumerate(choices) if choice != choices[0]) - 1
+    first_rule = last if last >= 0 and len(choices[0]) > 1 else last + 1
+    plan = ReorderPolicyPlan(
+        reorder_point=levels[last] if last >= 0 else None,
+        order_up_to=levels[max(choices[0], key=choices[0].__getitem__)] if last >= 0 else None,
+        rules=[
+            OrderRule(stock=levels[place], order_up_to=levels[target], probability=min(probability, 1.0))
+            for place in range(first_rule, len(levels))
+            for target, probability in choices[place].items()
+        ],
+    )
+    if not plan.rules or problem.discount < 1:
+        return plan
+    chain = Chain(problem, plan)
+    if len(classes := chain.closed_classes()) == 1:
+        return plan
+    # The policy has several long runs, and the frequencies say how to draw among them.
+    found = np.bincount(np.maximum(np.searchsorted(chain.levels, np.array(levels) - lattice.step / 2), 0), wait + order)
+    shares = {float(chain.levels[states[0]]): float(found[states].sum()) for states in classes}
+    return plan.replace(start=[(stock, share / sum(shares.values())) for stock, share in shares.items() if share > 0])
+
+
+def _frequencies(variable: Model) -> Floats:
+    values = np.array([item.value or 0.0 for item in variable.values()])
+    return np.where(values > _UNSEEN, values, 0.0)
+
+
+def _choices(wait: Floats, order: Floats, arrive: Floats) -> list[Choices]:
+    """Orders pass up the levels together, and at each the same share of them stops."""
+    passing = np.cumsum(order - arrive)
+    targets: Choices = {}
+    choices: list[Choices] = [{} for _ in wait]
+    for place in range(len(wait) - 2, -1, -1):
+        if (stopping := arrive[place + 1]) > 0:
+            onward = passing[place + 1] - order[place + 1]
+            share = float(stopping / (stopping + onward)) if targets and onward > 100 * _UNSEEN else 1.0
+            further = {target: (1 - share) * chance for target, chance in targets.items() if share < 1}
+            targets = {place + 1: share} | further
+        if found := wait[place] + order[place]:
+            ordering = float(order[place] / found)
+            choices[place] = {target: ordering * chance for target, chance in targets.items() if ordering}
+        else:
+            choices[place] = choices[place + 1]  # a level that is never seen follows its neighbour
+    return choices

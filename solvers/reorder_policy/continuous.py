@@ -1,0 +1,132 @@
+"""The best (s,S) for continuous demand: the search of `discrete`, with the renewal equation solved on fine grids."""
+
+import math
+
+import numpy as np
+
+from ...data.distributions.sums import convolve
+from ...data.fields import Floats
+from ...data.reorder_policy import ReorderPolicy
+from ...data.reorder_policy.occupancy import cycle_occupancy
+from ...data.reorder_policy.ranges import TAILS, attainable_rate, range_from_initial_stock
+from ...data.reorder_policy.renewal import cell_count, cell_masses, renewal_density
+from .found import Found, cannot_be_improved, may_never_order, starts_with_an_order
+from .scalar import least, root
+
+_PROBES = 2001
+_RIVALS, _RIVAL_MARGIN = 4, 1e-3  # local minima this near the best on the grid may overtake it once polished
+
+
+def continuous_optimum(problem: ReorderPolicy) -> Found | None:
+    """None if the best policy depends on the initial stock, which only enumeration can settle."""
+    trial = attainable_rate(problem)
+    bottom, top = range_from_initial_stock(problem, trial)
+    curve = _CostCurve(problem, bottom, top)
+    idle = Found(None, None, float(curve.costs[0]) if may_never_order(problem) else math.inf)
+    if problem.setup_cost == 0:
+        cheapest = float(curve.levels[curve.costs.argmin()])
+        cycles = [Found(cheapest, cheapest, float(curve.costs.min()))]
+    else:
+        cycles = [_polished(problem, curve, *rival) for rival in _rivals(problem, curve, min(trial, idle.rate))]
+    best = min([idle, *cycles], key=lambda found: found.rate)
+    if not starts_with_an_order(problem):
+        low = bottom if best.low is None else best.low
+        totals, lengths = running_totals(problem, low, top, cell_count(problem.demand, top - low))
+        below = curve.costs[curve.levels <= low]
+        if not cannot_be_improved(problem.setup_cost, best.rate, below, totals - best.rate * lengths):
+            return None
+    return priced(problem, best.low, best.high)
+
+
+def running_totals(problem: ReorderPolicy, low: float, high: float, cells: int) -> tuple[Floats, Floats]:
+    """Equation (5.6): from each node of `low`..`high`, the discounted cost and periods until stock is down to `low`."""
+    costs = problem.period.cost(np.linspace(low, high, cells + 1))
+    if high <= low:
+        return costs, np.ones(cells + 1)
+    masses, from_above = cell_masses(problem.demand, high - low, cells)
+    density, passing = renewal_density(masses, problem.discount, cells + 1), problem.discount * from_above
+    return convolve(density, costs - passing * costs[0], cells + 1), convolve(density, 1 - passing, cells + 1)
+
+
+def priced(problem: ReorderPolicy, low: float | None, high: float | None) -> Found:
+    """A policy's cost on other grids than `evaluate` uses, so that their agreement measures the numerical error."""
+
+    def until(bottom: float, top: float) -> tuple[float, float]:
+        cells = 3 * cell_count(problem.demand, top - bottom) // 2
+        fine, coarse = (np.array(running_totals(problem, bottom, top, count))[:, -1] for count in (cells, cells // 2))
+        total, length = (4 * fine - coarse) / 3
+        return float(total), float(length)
+
+    initial = problem.initial_stock
+    if low is None or high is None:
+        stop = 0.0 if problem.lost else -1e-12 * problem.demand.mean
+        rate, waits = float(problem.period.cost(stop)), initial > stop
+    else:
+        total, length = until(low, high)
+        stop, rate, waits = low, (problem.setup_cost + total) / length, initial > low or initial >= high
+    if problem.discount < 1 and waits:
+        total, length = until(stop, initial)
+        rate += (1 - problem.discount) * (total - rate * length)
+    return Found(low, high, rate)
+
+
+def cycle_rate(problem: ReorderPolicy, low: float, high: float) -> float:
+    cycle = cycle_occupancy(problem, low, high, problem.discount)
+    return problem.setup_cost * cycle.orders + float(cycle.shares @ problem.period.cost(cycle.levels))
+
+
+class _CostCurve:
+    """The period's cost at levels that follow both the range and the distribution, and at its lowest dips."""
+
+    def __init__(self, problem: ReorderPolicy, bottom: float, top: float) -> None:
+        self._cost = problem.period.cost
+        levels = np.union1d(np.linspace(bottom, top, _PROBES), np.clip(problem.period.covering(TAILS), bottom, top))
+        dips = _dips(self._cost(levels))
+        ends = [(levels[max(dip - 1, 0)], levels[min(dip + 1, len(levels) - 1)]) for dip in dips]
+        self.levels = np.union1d(levels, [least(lambda level: float(self._cost(level)), *pair)[1] for pair in ends])
+        self.costs = self._cost(self.levels)
+
+    def cheap_stretches(self, rate: float) -> tuple[list[float], float]:
+        """The levels at which the cost falls to `rate`, and one above which it stays higher."""
+        cheap = self.costs <= rate
+        cheap[0] = False
+        places = np.flatnonzero(cheap[1:] & ~cheap[:-1])
+        starts = [root(lambda y: float(self._cost(y)) - rate, *self.levels[place : place + 2]) for place in places]
+        end = self.levels[min(np.flatnonzero(cheap).max(initial=0) + 1, len(cheap) - 1)]
+        return [float(start) for start in starts], float(end)
+
+
+def _rivals(problem: ReorderPolicy, curve: _CostCurve, trial: float) -> list[tuple[float, float, float]]:
+    """s, S and the grid's step, for the best policy on the grid and those that come close."""
+    rivals: list[tuple[float, float, float, float]] = []
+    while True:
+        starts, end = curve.cheap_stretches(trial)
+        found = []
+        for low in starts:
+            cells = cell_count(problem.demand, end - low)
+            totals, lengths = running_totals(problem, low, end, cells)
+            rates, step = (problem.setup_cost + totals) / lengths, (end - low) / cells
+            found += [(float(rates[dip]), low, low + step * dip, step) for dip in _dips(rates)]
+        rivals = sorted(found)[:_RIVALS] or rivals
+        if not found or rivals[0][0] >= trial * (1 - 1e-8):
+            return [rival[1:] for rival in rivals if rival[0] <= rivals[0][0] * (1 + _RIVAL_MARGIN)]
+        trial = rivals[0][0]
+
+
+def _polished(problem: ReorderPolicy, curve: _CostCurve, low: float, high: float, step: float) -> Found:
+    for _ in range(10):
+        rate, moved = least(lambda top, s=low: cycle_rate(problem, s, top), max(high - 2 * step, low), high + 2 * step)  # type: ignore[misc]
+        starts = [start for start in curve.cheap_stretches(rate)[0] if start <= moved]
+        crossing = min(starts, key=lambda start: abs(start - low), default=low)
+        settled = abs(moved - high) < 1.9 * step and abs(crossing - low) < 1e-3 * step
+        low, high = crossing, moved
+        if settled:
+            break
+    return Found(low, high, cycle_rate(problem, low, high))
+
+
+def _dips(values: Floats) -> list[int]:
+    """The places of the lowest few local minima."""
+    padded = np.concatenate([[np.inf], values, [np.inf]])
+    places = np.flatnonzero((values < padded[:-2]) & (values <= padded[2:]))
+    return [int(place) for place in places[np.argsort(values[places])[:_RIVALS]]]

@@ -1,0 +1,123 @@
+"""The (s,S) methods by name, which one `solve` picks, and what every answer is told."""
+
+from dataclasses import replace
+from typing import Any
+
+from ...data.errors import SizeLimitError, UnsupportedError
+from ...data.reorder_policy import ReorderPolicy, ReorderPolicyPlan
+from ...data.reorder_policy.costing import evaluate_occupancy
+from ...data.reorder_policy.occupancy import policy_occupancy
+from ...data.solution import Solution
+from ..registry import Diagnostics, Result, Strategy, register_method, register_strategy
+from ..settings import TOLERANCE, Settings
+from .diagnosis import diagnose
+from .discrete import discrete_optimum, without_demand
+from .enumeration import enumerated_optimum
+from .found import Found, may_never_order
+from .zheng_federgruen import zheng_federgruen_optimum
+
+_GRID_TOLERANCE = 1e-6
+_NO_BEST = "no policy is best: backlog has no cost per unit, and each later order is cheaper; set shortage_cost"
+_FORM_NOTES = {
+    "never order": "it is cheapest never to order",
+    "not (s,S)": "this policy is not of the (s,S) form: its rules say what to order above the reorder point",
+    "randomised": "this policy is randomised, and so not of the (s,S) form: see the probabilities of its rules",
+}
+
+
+@register_method("renewal", kind="reorder_policy", supports=("lost_sales", "stockout_penalty"))
+def renewal(problem: ReorderPolicy) -> Result:
+    """The renewal equation by convolution, for continuous and discrete demand."""
+    if problem.lattice is None:
+        from .continuous import continuous_optimum
+
+        found = continuous_optimum(problem)
+    else:
+        found = discrete_optimum(problem) if problem.demand.mean > 0 else without_demand(problem)
+    return enumeration(problem) if found is None else _result(problem, found)
+
+
+@register_method("zheng_federgruen", kind="reorder_policy")
+def zheng_federgruen(problem: ReorderPolicy) -> Result:
+    """Zheng and Federgruen's search, for discrete demand with backlog at a cost per unit."""
+    if problem.lattice is None:
+        raise UnsupportedError("zheng_federgruen needs discrete demand; set demand_step")
+    if problem.demand.mean == 0 or problem.waiting_rate == 0:
+        raise UnsupportedError("zheng_federgruen needs some demand and a shortage_cost")
+    return _result(problem, zheng_federgruen_optimum(problem))
+
+
+@register_method("enumeration", kind="reorder_policy", supports=("lost_sales", "stockout_penalty", "service_level"))
+def enumeration(problem: ReorderPolicy) -> Result:
+    """Every (s,S) in a range; for continuous demand on a grid, and then polished."""
+    if problem.demand.mean == 0:
+        return _result(problem, without_demand(problem))
+    found, step = enumerated_optimum(problem)
+    if problem.lattice is None:
+        from .polishing import polish
+
+        found = polish(problem, found, step)
+    return _result(problem, found)
+
+
+def _result(problem: ReorderPolicy, found: Found) -> Result:
+    if found.low is None and not problem.lost and problem.demand.mean > 0:
+        return Result(status="unbounded", notes=(_NO_BEST,))
+    lattice, cost = problem.lattice, found.cost(problem)
+    # Under discounting the price of the initial stock is added and taken off again, which leaves rounding.
+    cancelled = problem.discount < 1 and abs(cost) < 1e-11 * problem.unit_cost * abs(problem.initial_stock)
+    return Result(
+        plan=ReorderPolicyPlan(reorder_point=found.low, order_up_to=found.high),
+        objective=0.0 if cancelled else cost,
+        tolerance=TOLERANCE if lattice else _GRID_TOLERANCE,
+        discretisation={"demand_step": lattice.step} if lattice and not lattice.exact else None,
+    )
+
+
+def _finish(solution: Solution) -> Solution:
+    problem, plan = solution.problem, solution.plan
+    assert isinstance(problem, ReorderPolicy)
+    if solution.solver and _never_ordering_wins(problem, solution):
+        nothing = replace(solution, plan=None, objective=None, bound=None, breakdown={}, verified=None)
+        return replace(nothing, status="unbounded", notes=(*solution.notes, _NO_BEST))
+    stationary = problem.stationary(plan)
+    notes = [*solution.notes, *problem.demand.notes, *([_FORM_NOTES[plan.form]] if plan.form in _FORM_NOTES else [])]
+    return replace(
+        solution,
+        plan=plan.replace(**stationary.measures()),
+        details={**solution.details, "stationary_distribution": stationary.table()},
+        notes=tuple(dict.fromkeys(notes)),
+    )
+
+
+def _never_ordering_wins(problem: ReorderPolicy, solution: Solution) -> bool:
+    """A model must order at its lowest level, and so cannot see that free backlog is best left for ever."""
+    if problem.lost or not may_never_order(problem) or problem.demand.mean == 0 or solution.status != "optimal":
+        return False
+    never = evaluate_occupancy(problem, policy_occupancy(problem, None, None, problem.discount))
+    return never.feasible and never.total <= problem.evaluate(solution.plan).total * (1 + 1e-12)
+
+
+def _diagnose(problem: ReorderPolicy, finite: Solution) -> Diagnostics:
+    from ..solving import solve
+
+    try:
+        original = solve(problem) if finite.problem != problem and not problem.extensions else None
+    except SizeLimitError:
+        original = None
+    return diagnose(problem, finite, original)
+
+
+def _preference(problem: ReorderPolicy) -> tuple[str, ...]:
+    if problem.extensions:
+        return ("markov_mip",)
+    return ("enumeration" if problem.has_service_level else "renewal", "markov_mip")
+
+
+def _optimise(program: Any, settings: Settings) -> Any:
+    from .mip_completion import optimise_by_completion
+
+    return optimise_by_completion(program, settings)
+
+
+register_strategy("reorder_policy", Strategy(_preference, _diagnose, _finish, _optimise))
