@@ -22,7 +22,7 @@ def shortest_path(problem: DemandCurve) -> Model:
     """A flow for each run of periods that one order can serve, or that can be short."""
     last = problem.periods
     arcs = last * (last + 1) // (1 if problem.allows_shortage else 2)
-    check_size("arcs in the model", arcs, MAX_MODEL_ARCS, "use a coarser grid, or the sweep")
+    check_size("arcs in the model", arcs, MAX_MODEL_ARCS, "use a coarser grid")
     data, model = Periods(problem), pyo.ConcreteModel(name="shortest_path")
     model.periods = pyo.RangeSet(last)
     model.time = pyo.Param(model.periods, initialize=dict(enumerate(data.times[:-1].tolist(), 1)))

@@ -9,7 +9,6 @@ import numpy as np
 from ...data.curves.piecewise import first_reaching
 from ...data.demand_curve import DemandCurve, DemandCurvePlan, Forecast
 from ...data.demand_curve.forecasting import Forecaster
-
 from ...data.fields import NonNegative, Number, Positive, Whole
 from ...data.record import Record
 from ...data.solution import Solution

@@ -1,4 +1,6 @@
-"""Grids that are fine where they need to be."""
+"""Grids that are fine where they need to be, and what their coarseness can cost."""
+
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -7,74 +9,82 @@ from ...data.curves.piecewise import first_reaching
 from ...data.demand_curve.spacing import expected_orders, thinned
 from ...data.fields import Floats
 from .integrals import Integrals
+from .network import Schedule
+from .polishing import curvature
+from .prices import common_unit
 
 SPLIT = 4
 
 
-def first_grid(integrals: Integrals, cells: int) -> Floats:
-    """About `cells` cells, most where orders are likely, and up to as many nodes again that outline the curves."""
-    problem = integrals.problem
-    times, expected = expected_orders(problem)
-    if not 0 < expected[-1] < 1e20:  # where orders are free, only their number limits them
-        expected = np.append(0, np.cumsum(np.sqrt(np.diff(integrals.demanded(times)).clip(0) * np.diff(times))))
-    share = 0.9 * expected / (expected[-1] or 1) + 0.1 * times / problem.horizon
-    nodes = np.interp(np.linspace(0, share[-1], cells + 1), share, times)
-    total = problem.total_demand
-    if (load := load_size(integrals)) is not None and 2 * total < load * cells:
-        # Whole loads must fit between nodes exactly, counted from the start of demand or back from its end.
-        levels = np.arange(0, total, load / np.ceil(cells / 2 * load / total))
-        nodes = np.append(nodes[::4], _times_of(integrals, np.concatenate([levels, total - levels])))
-    # Edges crowd towards each kink, and one of them is enough.
-    edges = integrals.edges[np.diff(integrals.edges, prepend=-np.inf) > 1e-6 * problem.horizon]
-    outline = [thinned(edges, cells // 4), thinned(integrals.corners, cells)]
-    ends = np.array([0, integrals.demand_start, problem.horizon])
-    return _without_twins(integrals, np.concatenate([nodes, *outline, ends]))
+@dataclass(frozen=True, eq=False)
+class Grid:
+    integrals: Integrals
+    times: Floats
+    first_times: Floats
+    unit: float | None
+    """The demand between neighbouring nodes, where that lets an order of each price break's size fit exactly."""
+    round: int = 1
 
+    @classmethod
+    def first(cls, integrals: Integrals, cells: int) -> "Grid":
+        """About `cells` cells, most where orders are likely, and further nodes that outline the curves."""
+        problem, total, unit = integrals.problem, integrals.problem.total_demand, None
+        times, expected = expected_orders(problem)
+        if not 0 < expected[-1] < 1e20:  # where orders are free, only their number limits them
+            expected = np.append(0, np.cumsum(np.sqrt(np.diff(integrals.demanded(times)).clip(0) * np.diff(times))))
+        share = 0.9 * expected / (expected[-1] or 1) + 0.1 * times / problem.horizon
+        nodes = np.interp(np.linspace(0, share[-1], cells + 1), share, times)
+        if integrals.price_breaks.size and (load := common_unit(integrals.price_breaks)) * cells > total:
+            # A run of full loads may start with the demand, or end with it.
+            levels = np.arange(0, total, unit := float(load / np.ceil(cells / 2 * load / total)))
+            nodes = np.append(nodes[::4], _times_of(integrals, np.concatenate([levels, total - levels])))
+        # Edges crowd towards each kink, and one of them is enough.
+        edges = integrals.edges[np.diff(integrals.edges, prepend=-np.inf) > 1e-6 * problem.horizon]
+        ends = np.array([0, integrals.demand_start, problem.horizon])
+        times = _merged(integrals, nodes, thinned(edges, cells // 4), thinned(integrals.corners, cells), ends)
+        return cls(integrals, times, times, unit)
 
-def load_size(integrals: Integrals) -> float | None:
-    """The first order size at which `quantity_cost` jumps or turns upwards, if there is one."""
-    curve, total = integrals.problem.quantity_cost, integrals.problem.total_demand
-    if curve is None or not total:
-        return None
-    step = 1e-6 * total
-    sizes = curve.piecewise(total).breaks
-    sizes = sizes[(sizes > 3 * step) & (sizes < total - 3 * step)]
-    before, below, above, after = (curve(sizes + shift * step) for shift in (-3, -1, 1, 3))
-    noise = 1e-9 * np.abs(after)
-    concave = (below - before >= above - below - noise) & (above - below >= after - above - noise)
-    return None if concave.all() else float(sizes[~concave][0])
+    def split(self, kept: NDArray[np.bool_]) -> "Grid":
+        """The `kept` nodes and both ends, with each cell between two kept neighbours divided."""
+        integrals, problem, times = self.integrals, self.integrals.problem, self.times
+        demanded, corners = integrals.demanded(times), integrals.corners[:-1]
+        divided = kept[:-1] & kept[1:] & (np.diff(times) > 1e-11 * problem.horizon)
+        inside = corners[divided[np.searchsorted(times, corners, "right") - 1]]
+        parts = [times[[0, -1]], times[kept], thinned(inside, int(kept.sum()) + 1)]
+        if problem.discount_rate is None and len(problem.setup_cost.coefficients or (0, 0)) == 1:
+            divided &= np.diff(demanded) > 0  # without demand, only a changing setup cost can matter
+        unit = None if self.unit is None else self.unit / SPLIT
+        if unit is not None:  # every node gets the same neighbours in demand, so a run of loads can move as one
+            parts.append(_times_of(integrals, np.ravel(demanded[kept, None] + unit * np.array([-2, -1, 1, 2]))))
+            divided &= np.diff(demanded) < unit / SPLIT
+        parts.append(np.ravel(times[:-1][divided, None] + np.diff(times)[divided, None] * np.arange(1, SPLIT) / SPLIT))
+        return replace(self, times=_merged(integrals, *parts), unit=unit, round=self.round + 1)
 
-
-def split(integrals: Integrals, times: Floats, kept: NDArray[np.bool_]) -> Floats:
-    """The `kept` nodes and both ends, with each cell between two kept neighbours divided."""
-    problem = integrals.problem
-    divided = kept[:-1] & kept[1:] & (np.diff(times) > 1e-11 * problem.horizon)
-    demanded = integrals.demanded(times)
-    if problem.discount_rate is None and len(problem.setup_cost.coefficients or (0, 0)) == 1:
-        divided &= np.diff(demanded) > 0  # without demand, only a changing setup cost can matter
-    by_demand = divided & (np.diff(demanded) > 0) & (load_size(integrals) is not None)
-    corners = integrals.corners[:-1]
-    parts = [
-        times[[0, -1]],
-        times[kept],
-        thinned(corners[divided[np.searchsorted(times, corners, "right") - 1]], int(kept.sum()) + 1),
-        _inside(times, divided & ~by_demand),
-        _times_of(integrals, _inside(demanded, by_demand)),
-    ]
-    return _without_twins(integrals, np.concatenate(parts))
-
-
-def _inside(scale: Floats, cells: NDArray[np.bool_]) -> Floats:
-    return np.ravel(scale[:-1][cells, None] + np.diff(scale)[cells, None] * np.arange(1, SPLIT) / SPLIT)
+    def error(self, schedule: Schedule) -> float:
+        """The most that moving the times of a best plan like this one to the nearest nodes adds to its cost."""
+        integrals, problem, first_times = self.integrals, self.integrals.problem, self.first_times
+        times, runouts, finer = schedule.order_times, schedule.runouts, SPLIT ** (self.round - 1)
+        if not schedule.orders:
+            return float(schedule.cost / (len(first_times) * finer) ** 2)
+        cells = np.lib.stride_tricks.sliding_window_view(np.pad(np.diff(first_times), 2), 4).max(axis=1) / finer
+        width, runout_width = cells[np.searchsorted(first_times, times)], cells[np.searchsorted(first_times, runouts)]
+        steepness = problem.weight(runouts) * problem.demand(runouts)
+        steepness *= problem.holding_cost(runouts) + (problem.backlog_cost or 0.0)
+        error = np.abs(curvature(integrals, times)[1]) @ width**2 / 4 + steepness @ runout_width**2 / 4
+        if integrals.price_breaks.size:
+            # An order that cannot rest on its price break loses in proportion to the cell, not to its square.
+            misfit = np.isin(times, integrals.corners[1:]) | (self.unit is None)
+            error += steepness @ (runout_width * np.maximum((runouts - times) * misfit, 2 * runout_width))
+        return float(error)
 
 
 def _times_of(integrals: Integrals, levels: Floats) -> Floats:
     whole = np.full(levels.shape, integrals.problem.horizon)
-    return first_reaching(integrals.demanded, levels, 0 * whole, whole) if levels.size else levels
+    return first_reaching(integrals.demanded, levels, 0 * whole, whole)
 
 
-def _without_twins(integrals: Integrals, times: Floats) -> Floats:
+def _merged(integrals: Integrals, *parts: Floats) -> Floats:
     """Sorted, and without nodes that differ from a neighbour by rounding alone, unless they are corners."""
-    times = np.unique(times.clip(0, integrals.problem.horizon))
+    times = np.unique(np.concatenate(parts).clip(0, integrals.problem.horizon))
     corner, close = np.isin(times, integrals.corners), np.diff(times) <= 1e-13 * integrals.problem.horizon
     return times[corner | ~(np.append(False, close) | np.append(close & corner[1:], False))]

@@ -8,6 +8,7 @@ from ...data.curves.piecewise import Function, approximate, first_reaching
 from ...data.demand_curve import DemandCurve
 from ...data.fields import Floats
 from .network import Leg, Network, Schedule
+from .prices import linear_price, price_breaks
 
 
 class Integrals:
@@ -27,9 +28,7 @@ class Integrals:
         self.waited = self._integral(lambda at: self.waiting(at) * rate(at)) if problem.backlog_cost else np.zeros_like
         self.rounding = 1e-15 * float(self.carrying(self.edges[-1]) * self.demanded(self.edges[-1]))
         """About how far the cost of a leg may be off, as the difference of large integrals."""
-        terms = (0.0,) if problem.quantity_cost is None else problem.quantity_cost.coefficients
-        self.price = None if terms is None or len(terms) > 2 or min(terms) < 0 else (*terms, 0.0)[:2]
-        """What `quantity_cost` charges for each order and for each unit, if that is all it does."""
+        self.price, self.price_breaks = linear_price(problem), price_breaks(problem)
 
     def _integral(self, rate: Function) -> Function:
         return approximate(rate, self.edges).integral

@@ -17,13 +17,14 @@ from .mennell import mennell_optimum
 from .network import Schedule
 from .order_counts import allowed_counts, orders_on_grid
 from .polishing import polish
-from .refining import Refinement, refine_by_sweep, refine_by_table
+from .refining import Refinement, check_refinable, refine_by_sweep, refine_by_table
 from .sweep import Sweep
 from .table import Table
 
 _KIND = "demand_curve"
 _FREE = ("shortage", "market_entry", "quantity_cost")
 _COUNTED = (*_FREE, "orders", "max_orders")
+_COARSEST_OPTIMAL = 2e-3
 _BINDING = "sweep does not support a max_orders that binds"
 
 
@@ -122,11 +123,17 @@ def _on_grid(problem: DemandCurve, schedule: Schedule) -> Result:
 
 def _refined(problem: DemandCurve, found: Refinement) -> Result:
     details = {"rounds": found.rounds, "most_nodes": found.most_nodes, "resolution": found.resolution}
-    note = f"many plans nearly tie; one that the search passed over may be cheaper by up to {found.resolution:.1e} of the cost"
-    return _result(problem, found.schedule, details=details, notes=(note,) if found.resolution > TOLERANCE else ())
+    result = _result(problem, found.schedule, details=details)
+    if found.resolution > _COARSEST_OPTIMAL:
+        note = "the search could not rule out a cheaper plan; with a grid, the best plan on it is proven"
+        return replace(result, status="feasible", notes=(note,))
+    note = f"many plans nearly tie; one that the search passed over could save up to {found.resolution:.1e} of the cost"
+    return replace(result, notes=(note,)) if found.resolution > TOLERANCE else result
 
 
 def _preference(problem: DemandCurve) -> tuple[str, ...]:
+    if problem.grid is None and not problem.extensions:
+        check_refinable(problem)  # or the refusal would come from the last method, in terms of its grid
     counted = problem.orders is not None or problem.max_orders is not None
     return ("sweep", "recursion", "shortest_path") if counted else ("sweep", "shortest_path")
 

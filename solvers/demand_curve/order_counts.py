@@ -6,9 +6,10 @@ from ...data.demand_curve import DemandCurve
 from ...data.demand_curve.problem import MAX_FIXED_ORDERS
 from ...data.demand_curve.spacing import expected_orders, likely_orders
 from ...data.errors import InputError, UnsupportedError, check_size
+from .grids import Grid
 from .integrals import Integrals
 from .polishing import polish
-from .refining import table_grid
+from .refining import table_cells
 from .table import Table
 
 
@@ -27,7 +28,8 @@ def cost_by_orders(problem: DemandCurve, most: int | None = None) -> dict[int, f
         raise InputError(f"most: must be a whole number of at least 1, not {most!r}")
     check_size("orders in the table", most, MAX_FIXED_ORDERS, "ask for fewer")
     integrals = Integrals(problem)
-    table = Table(integrals.network(problem.grid_times() if problem.grid else table_grid(integrals, most, most)))
+    cells = max(table_cells(integrals, most, most), 8 * most)
+    table = Table(integrals.network(problem.grid_times() if problem.grid else Grid.first(integrals, cells).times))
     most = min(most, table.most_orders)
     table.check_size(most)
     costs = {orders: cost for orders in range(most + 1) if (cost := table.cost(orders)) < inf}

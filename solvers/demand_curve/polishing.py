@@ -41,13 +41,17 @@ def curvature(integrals: Integrals, times: Floats) -> Floats:
 
 
 def _derivatives(integrals: Integrals, times: Floats) -> tuple[Floats, Floats]:
-    """An order is held where the cost is not smooth: on a corner, or against another order."""
+    """An order is held where the cost is not smooth: on a corner or a price break, or against another order."""
     horizon, corners = integrals.problem.horizon, integrals.corners
     gaps = np.diff(times, prepend=0, append=horizon)
     room = np.minimum(gaps[:-1], gaps[1:])
     after = np.searchsorted(corners, times).clip(1, len(corners) - 1)
     room = np.minimum(room, 1e3 * np.minimum(corners[after] - times, times - corners[after - 1]))
     free = room > 1e-7 * horizon
+    if (breaks := integrals.price_breaks).size:
+        sizes = np.diff(integrals.demanded(np.append(times, horizon)))
+        resting = (np.abs(sizes[:, None] - breaks) <= 1e-6 * breaks).any(axis=1)
+        free &= ~(resting | np.append(False, resting[:-1]))
     steps, slope, band = 1e-6 * room * free, gradient(integrals, times), np.zeros((2, len(times)))
     for colour in range(3):  # an order's time touches only its neighbours' conditions, so every third moves at once
         moved = np.flatnonzero(free & (np.arange(len(times)) % 3 == colour))

@@ -4,27 +4,27 @@ Every node is priced by the best whole path through it. Those within the grid's 
 true one, so their cells are divided and the rest are dropped, until the error is negligible. Newton's method ends it.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...data.demand_curve.problem import MAX_FIXED_ORDERS
+from ...data.demand_curve.problem import MAX_FIXED_ORDERS, DemandCurve
 from ...data.demand_curve.spacing import likely_orders
 from ...data.errors import check_size
-from ...data.fields import Floats
-from .grids import SPLIT, first_grid, split
+from .bracketing import windows_for
+from .grids import SPLIT, Grid
 from .integrals import Integrals
 from .network import Schedule
-from .polishing import curvature, polish, with_other_counts
+from .polishing import polish, with_other_counts
+from .prices import linear_price
 from .rounds import SweepRound, TableRound
 
 MAX_ORDERS_WITH_QUANTITY_COST = 150
 
 _TARGET = 1e-8
 _MAX_ROUNDS = 16
-_CELLS_PER_ORDER = 64
 _NODES = 40_000
-_NODES_WITH_QUANTITY_COST = 1_200
+_NODES_WITH_QUANTITY_COST = 1_500
 _TABLE_ENTRIES = 1_000_000
 _TABLE_ARCS = 30_000_000
 
@@ -35,88 +35,70 @@ class Refinement:
     rounds: int
     most_nodes: int
     resolution: float
-    """How much cheaper, relatively, a quite different plan could be without the search noticing: an estimate."""
+    """An estimate, on the safe side, of the share of the cost that a plan which was passed over could save."""
 
 
-def refine_by_sweep(integrals: Integrals, counts: range) -> Refinement:
-    """The best plan with any number of orders; `counts` only limits the last step."""
-    orders = _checked_orders(integrals)
-    return _zoom(integrals, SweepRound(integrals.network(first_grid(integrals, _cells(integrals, orders)))), counts)
-
-
-def refine_by_table(integrals: Integrals, counts: range) -> Refinement:
-    orders = _checked_orders(integrals)
-    check_size("orders in the table", orders, MAX_FIXED_ORDERS, "leave their number free, and use the sweep")
-    rows = min(2 * orders + 2, counts.stop)
-    first = TableRound(integrals.network(table_grid(integrals, orders, rows)), counts)
-    cells = _cells(integrals, orders)
-    if 2 * len(first.network.times) < cells and first.schedule.orders:
-        # The whole table had to be coarse, so it only says where each order is, give or take a few intervals.
-        rough = with_other_counts(integrals, polish(integrals, first.schedule), counts).order_times
-        ends = np.concatenate([[0], rough, [integrals.problem.horizon]])
-        places = np.arange(min(len(rough) + 4, counts.stop))[:, None] + np.array([-3, 5])
-        times = np.union1d(first_grid(integrals, cells), rough)
-        first = TableRound(integrals.network(times), counts, ends[places.clip(0, len(ends) - 1)])
-    return _zoom(integrals, first, counts)
-
-
-def table_grid(integrals: Integrals, orders: float, rows: float) -> Floats:
-    """The finest first grid on which a whole table of so many rows is quick."""
-    affordable = _TABLE_ENTRIES / rows if integrals.price else np.sqrt(_TABLE_ARCS / rows)
-    return first_grid(integrals, int(max(min(_cells(integrals, orders), affordable), 3 * orders)))
-
-
-def _checked_orders(integrals: Integrals) -> float:
-    orders = likely_orders(integrals.problem)
-    if integrals.price is None:
+def check_refinable(problem: DemandCurve) -> float:
+    """Refuse a problem with too many orders, or return about how many it has."""
+    orders = likely_orders(problem)
+    if orders == problem.max_orders:
+        check_size("orders in the table", orders, MAX_FIXED_ORDERS, "leave their number free")
+    if linear_price(problem) is None:
         advice = "shorten the horizon, or give a grid"
         check_size("orders or so with a nonlinear quantity_cost", orders, MAX_ORDERS_WITH_QUANTITY_COST, advice)
     return orders
 
 
+def refine_by_sweep(integrals: Integrals, counts: range) -> Refinement:
+    """The best plan with any number of orders; `counts` only limits the last step."""
+    grid = Grid.first(integrals, _cells(integrals, check_refinable(integrals.problem)))
+    return _zoom(grid, SweepRound(integrals.network(grid.times)), counts)
+
+
+def refine_by_table(integrals: Integrals, counts: range) -> Refinement:
+    orders = check_refinable(integrals.problem)
+    check_size("orders in the table", orders, MAX_FIXED_ORDERS, "use the sweep")
+    cells, affordable = _cells(integrals, orders), table_cells(integrals, orders, min(2 * orders + 2, counts.stop))
+    whole = affordable >= min(cells, 48 * orders)
+    grid = Grid.first(integrals, affordable if whole else cells)
+    network = integrals.network(grid.times)
+    found = _zoom(grid, TableRound(network, counts, None if whole else windows_for(network, counts)), counts)
+    # With a nonlinear quantity cost, best plans need not interleave, so the windows prove nothing.
+    return found if whole or integrals.price else replace(found, resolution=1.0)
+
+
+def table_cells(integrals: Integrals, orders: float, rows: float) -> int:
+    """The finest first grid on which a whole table of so many rows is quick."""
+    affordable = _TABLE_ENTRIES / rows if integrals.price else np.sqrt(_TABLE_ARCS / rows)
+    return int(min(_cells(integrals, orders), affordable))
+
+
 def _cells(integrals: Integrals, orders: float) -> int:
-    if integrals.price is None:
-        return int(max(_NODES_WITH_QUANTITY_COST, 16 * orders))
-    return int(max(min(_CELLS_PER_ORDER * (orders + 2), _NODES), 16 * orders))
+    usual = min(64 * (orders + 2), _NODES) if integrals.price else _NODES_WITH_QUANTITY_COST
+    return int(max(usual, 32 * orders))
 
 
-def _zoom(integrals: Integrals, current: SweepRound, counts: range) -> Refinement:
-    first_times, best = current.network.times, current.schedule
-    budget, most_nodes, unresolved, gain = _cells(integrals, 2 * best.orders + 30), 0, 0.0, np.inf
-    for rounds in range(1, _MAX_ROUNDS + 1):
-        times, cost = current.network.times, current.schedule.cost
-        most_nodes = max(most_nodes, len(times))
-        noise = (best.orders + 1) * (integrals.rounding + 1e-15 * cost)
-        error = _grid_error(integrals, current.schedule, first_times, SPLIT ** (rounds - 1))
-        if max(error, gain) <= _TARGET * cost + noise or rounds == _MAX_ROUNDS:
+def _zoom(grid: Grid, current: SweepRound, counts: range) -> Refinement:
+    integrals, best = grid.integrals, current.schedule
+    followed = max(_NODES if integrals.price else _NODES_WITH_QUANTITY_COST, 32 * best.orders) // SPLIT
+    most_nodes, gain, floor = 0, np.inf, np.inf  # no plan that was passed over costs less than `floor`
+    while True:
+        schedule, most_nodes = current.schedule, max(most_nodes, len(grid.times))
+        noise, error = (best.orders + 1) * (integrals.rounding + 1e-15 * schedule.cost), grid.error(schedule)
+        if max(error, gain) <= _TARGET * schedule.cost + noise or grid.round == _MAX_ROUNDS:
             break
-        through, ceiling = current.widened_through(), cost + error + noise
-        if np.count_nonzero(through <= ceiling) > budget // SPLIT:  # too many to follow: keep the most promising
-            ceiling = max(np.partition(through, budget // SPLIT)[budget // SPLIT], cost + noise)
-            unresolved = max(unresolved, error)
+        through, ceiling = current.widened_through(), schedule.cost + error + noise
+        if np.count_nonzero(through <= ceiling) > followed:  # too many to follow: keep the most promising
+            ceiling = max(np.partition(through, followed)[followed], schedule.cost + noise)
+            floor = min(floor, ceiling - error)
         kept = through <= ceiling
-        if np.count_nonzero(kept) > budget // 2:  # a wide tie, as when holding is free: any one plan will do
-            on_path = np.isin(times, [current.schedule.order_times, current.schedule.runouts])
+        if np.count_nonzero(kept) > 2 * followed:  # a wide tie, as when holding is free: any one plan will do
+            on_path = np.isin(grid.times, [schedule.order_times, schedule.runouts])
             kept &= np.convolve(on_path, np.ones(5), "same") > 0
-        current = current.next(integrals.network(split(integrals, times, kept)), ceiling)
-        gain = cost - current.schedule.cost
-        best = min(best, current.schedule, key=lambda schedule: schedule.cost)
+        grid = grid.split(kept)
+        current = current.next(integrals.network(grid.times), ceiling)
+        gain = schedule.cost - current.schedule.cost
+        best = min(best, current.schedule, key=lambda found: found.cost)
     best = with_other_counts(integrals, polish(integrals, best), counts)
-    return Refinement(best, rounds, most_nodes, max(unresolved, error) / best.cost if best.cost > 0 else 0.0)
-
-
-def _grid_error(integrals: Integrals, schedule: Schedule, first_times: Floats, finer: float) -> float:
-    """A generous estimate of what moving a best plan's times to the nearest nodes would add to its cost."""
-    problem = integrals.problem
-    if not schedule.orders:
-        return schedule.cost / (len(first_times) * finer) ** 2
-    cells = np.lib.stride_tricks.sliding_window_view(np.pad(np.diff(first_times), 2), 4).max(axis=1) / finer
-    times, runouts = schedule.order_times, schedule.runouts
-    width, runout_width = cells[np.searchsorted(first_times, times)], cells[np.searchsorted(first_times, runouts)]
-    steepness = problem.weight(runouts) * problem.demand(runouts)
-    steepness *= problem.holding_cost(runouts) + (problem.backlog_cost or 0.0)
-    error = np.abs(curvature(integrals, times)[1]) @ width**2 / 2 + steepness @ runout_width**2 / 2
-    if integrals.price is None and problem.quantity_cost.piecewise(problem.total_demand or 1.0).breaks.size:
-        # An order that rests on a price break loses in proportion to the cell, and not to its square.
-        error += steepness @ (runout_width * (runouts - times))
-    return float(error)
+    unresolved = max(best.cost - min(floor, schedule.cost - error) - noise, 0.0)
+    return Refinement(best, grid.round, most_nodes, min(float(unresolved / best.cost), 1.0) if unresolved else 0.0)

@@ -8,7 +8,9 @@ from ...data.errors import check_size
 from ...data.fields import Floats
 from .network import Leg, Network, Schedule
 
-MAX_DENSE_NODES = 10_000
+MAX_DENSE_NODES = 20_000
+
+_BLOCK = 16
 
 
 class _Envelope:
@@ -52,14 +54,18 @@ class _Scan:
 
     def __init__(self, leg: Leg) -> None:
         check_size("grid points with quantity_cost", len(leg.leave), MAX_DENSE_NODES, "use a coarser grid")
-        self._leg, self._values = leg, np.full(len(leg.leave), inf)
+        self._leg, self._values, self._block = leg, np.full(len(leg.leave), inf), np.empty(0)
 
     def add(self, node: int, value: float) -> None:
         self._values[node] = value
 
     def cheapest(self, node: int) -> tuple[float, int]:
-        totals = self._values[: node + 1] + self._leg.cost(np.arange(node + 1), node)
-        return float(totals.min()), int(totals.argmin())
+        """Nodes come in order, so the legs to the next few are costed together."""
+        if node % _BLOCK == 0:
+            nodes = np.arange(min(node + _BLOCK, len(self._values)))
+            self._block = self._leg.cost(nodes, nodes[node:, None])
+        totals = self._values[: node + 1] + self._block[node % _BLOCK, : node + 1]
+        return float(totals[start := int(totals.argmin())]), start
 
 
 class Sweep:

@@ -36,19 +36,20 @@ class Table:
         self.rows = [Row(nodes, np.full(len(nodes), np.inf), network.entry[nodes])]
 
     def check_size(self, orders: float) -> None:
+        nodes, advice = np.array([len(self.network.times)]), "use fewer orders or a coarser grid"
         if self._windows is not None:
-            return
-        nodes, advice = len(self.network.times), "use fewer orders or a coarser grid"
-        check_size("table entries", orders * nodes, MAX_TABLE_ENTRIES, advice)
+            nodes, orders = np.diff(np.searchsorted(self.network.times, self._windows)).ravel(), 1
+        check_size("table entries", orders * nodes.sum(), MAX_TABLE_ENTRIES, advice)
         if self.network.stocked.extra is not None:
-            check_size("arcs in the table", orders * nodes**2 / 2, MAX_TABLE_ARCS_WITH_QUANTITY_COST, advice)
+            check_size("arcs in the table", orders * (nodes @ nodes) / 2, MAX_TABLE_ARCS_WITH_QUANTITY_COST, advice)
         elif self._exhaustive:
-            check_size("arcs in the table", orders * nodes**2 / 2, MAX_TABLE_ARCS, advice)
+            check_size("arcs in the table", orders * (nodes @ nodes) / 2, MAX_TABLE_ARCS, advice)
 
     def cost(self, orders: int) -> float:
         """The least cost with exactly this many orders. The table grows as far as it must."""
-        self.check_size(orders)
         network, rows = self.network, self.rows
+        if len(rows) <= orders and (self._windows is None or len(rows) == 1):
+            self.check_size(orders)
         while len(rows) <= orders:
             nodes = self._nodes(len(rows))
             ready = emptied = advance(
