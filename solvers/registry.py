@@ -98,7 +98,8 @@ def register_method(
     """
 
     def register(run: Runner) -> Runner:
-        _methods.setdefault(kind, {})[name] = Method(name, kind, run, frozenset(supports), role, uses_solver, uses_start)
+        method = Method(name, kind, run, frozenset(supports), role, uses_solver, uses_start)
+        _methods.setdefault(kind, {})[name] = method
         return run
 
     return register
