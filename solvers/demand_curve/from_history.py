@@ -41,9 +41,26 @@ class HistoryPlan:
         orders = self.orders
         return {"order": range(1, orders.orders + 1), "time": orders.order_times, "quantity": orders.order_quantities}
 
-    def summary(self) -> dict[str, Any]:
-        figures = {"status": self.solution.status, "objective": self.cost, "initial_inventory": self.initial_inventory}
-        return figures | self.forecast.summary() | self.orders.summary()
+    @property
+    def notes(self) -> tuple[str, ...]:
+        forecast = self.forecast
+        demand = float(forecast.curve.sales(np.arange(forecast.horizon) + 1).sum())
+        notes = list(self.solution.notes)
+        if len(forecast.lengths) < 5:
+            notes.append(
+                f"the usable length rests on only {len(forecast.lengths)} past fits; a shorter window gives more"
+            )
+        if forecast.buffer_stock > demand:
+            notes.append(
+                "the buffer stock is more than the forecast demand, as some past forecast was far out; "
+                "try a season, a fixed shape or a smaller buffer factor"
+            )
+        return tuple(notes)
+
+    def to_dict(self) -> dict[str, Any]:
+        head = {"format_version": 1, "kind": "forecast", "status": self.solution.status, "objective": self.cost}
+        figures = {"initial_inventory": self.initial_inventory, "notes": self.notes}
+        return head | self.forecast.summary() | self.orders.summary() | figures
 
 
 def plan_from_history(

@@ -62,6 +62,12 @@ class RollingPlan:
         ]
         return {name: [row[name] for row in rows] for name in rows[0]}
 
+    def to_dict(self) -> dict[str, Any]:
+        """The next plan, with the cycles under `replay`."""
+        columns = self.table()
+        cycles = [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+        return self.next.to_dict() | {"replay": {"cost": self.cost, "fill_rate": self.fill_rate, "cycles": cycles}}
+
 
 def roll_forward(
     history: Any,
