@@ -1,0 +1,117 @@
+"""The order-quantity problem, and what an order size costs per unit of time."""
+
+import math
+from typing import Any, Literal, Self
+
+from pydantic import model_validator
+
+from ..errors import InputError, check_size
+from ..fields import NonNegative, Positive, Series
+from ..problem import Evaluation, Problem
+from .candidates import candidate_cycles
+from .plan import EOQPlan
+
+MAX_CANDIDATES = 20_000
+
+_SMALLEST, _LARGEST = 1e-20, 1e20
+_SLACK = 1e-9
+
+
+class EOQ(Problem):
+    """Choose how much to order at a time, for a constant demand rate and for ever. Costs are per unit of time."""
+
+    kind: Literal["eoq"] = "eoq"
+    demand_rate: Positive
+    setup_cost: NonNegative
+    holding_cost: NonNegative
+    unit_cost: NonNegative = 0.0
+    price_slope: NonNegative = 0.0
+    """An order of q costs `unit_cost - price_slope * q` a unit."""
+    lead_time: NonNegative = 0.0
+    """The pipeline time from order to delivery."""
+    order_interval: Positive | None = None
+    """Orders can be placed only at multiples of this time."""
+    cycle_times: Series | None = None
+    """The only times between orders that may be chosen."""
+
+    @model_validator(mode="after")
+    def _usable(self) -> Self:
+        for name, value in self:
+            if isinstance(value, float) and value and not _SMALLEST <= value <= _LARGEST:
+                raise ValueError(f"{name}: {value:g} is outside {_SMALLEST:g} to {_LARGEST:g}; change the units")
+        if self.cycle_times is not None:
+            check_size("cycle_times", len(self.cycle_times), MAX_CANDIDATES, "thin them out")
+            if not self.cycle_times or min(self.cycle_times) < 1e-70 or max(self.cycle_times) > 1e70:
+                raise ValueError("cycle_times: give at least one, each of them positive and from 1e-70 to 1e70")
+            if off := [cycle for cycle in self.cycle_times if not self._on_schedule(cycle)]:
+                raise ValueError(f"cycle_times: {off[0]:g} is not a multiple of order_interval")
+        return self
+
+    @property
+    def net_holding_cost(self) -> float:
+        """What one more unit in each order adds to the cost of stock, less what it saves on the price."""
+        net = self.holding_cost / 2 - self.price_slope * self.demand_rate
+        return net if abs(net) > 1e-15 * self.holding_cost else 0.0  # a tie in decimals is rarely one in binary
+
+    def price(self, quantity: float) -> float:
+        return self.unit_cost - self.price_slope * quantity
+
+    def no_optimum(self) -> str | None:
+        """Why larger orders are always cheaper, if they are."""
+        if self.cycle_times or self.net_holding_cost > 0 or self.net_holding_cost == self.setup_cost == 0:
+            return None
+        if self.net_holding_cost < 0:
+            cause = "the price slope outweighs holding (price_slope * demand_rate > holding_cost / 2)"
+            return f"there is no finite optimum: {cause}, so the cost falls without end as orders grow"
+        cause = "the price slope cancels holding" if self.price_slope else "holding is free"
+        floor = self.unit_cost * self.demand_rate
+        return f"there is no finite optimum: {cause}, so as orders grow the cost nears {floor:g} and never reaches it"
+
+    def plan(self, order_quantity: float) -> EOQPlan:
+        """The plan that orders this much at a time, so that each order arrives as stock runs out."""
+        if not order_quantity >= 0:
+            raise InputError(f"order_quantity: must be at least 0, not {order_quantity}")
+        position = self.demand_rate * self.lead_time
+        outstanding = math.floor(position / order_quantity * (1 + 1e-12)) if order_quantity else 0
+        on_hand = position - outstanding * order_quantity if order_quantity else 0.0
+        return EOQPlan(
+            order_quantity=order_quantity,
+            cycle_time=order_quantity / self.demand_rate,
+            reorder_point=position,
+            reorder_stock=min(on_hand, order_quantity) if on_hand > 1e-12 * position else 0.0,
+            outstanding_orders=outstanding,
+        )
+
+    def evaluate(self, plan: EOQPlan) -> Evaluation:
+        quantity, cycle = plan.order_quantity, plan.cycle_time
+        rules = {
+            "each order must last exactly one cycle": _same(quantity, self.demand_rate * cycle),
+            "the reorder point must be the demand of the lead time": _same(
+                plan.reorder_point, self.demand_rate * self.lead_time
+            ),
+            "with a setup cost, orders cannot flow continuously": cycle > 0 or not self.setup_cost,
+            "the cycle must be a multiple of order_interval": self._on_schedule(cycle),
+            "the cycle must be one of cycle_times": any(_same(cycle, other) for other in self.cycle_times or [cycle]),
+        }
+        breakdown = {
+            "setup": self.setup_cost / cycle if cycle else 0.0,
+            "holding": self.holding_cost * quantity / 2,
+            "unit": self.demand_rate * self.price(quantity),
+        }
+        return Evaluation(breakdown, tuple(rule for rule, holds in rules.items() if not holds))
+
+    def discretised(self) -> Self:
+        return self if self.cycle_times or self.no_optimum() else self.replace(cycle_times=candidate_cycles(self))
+
+    def discretisation(self) -> dict[str, Any] | None:
+        if self.cycle_times or (cycles := self.discretised().cycle_times) is None:
+            return None
+        return {"candidates": len(cycles), "shortest_cycle": cycles[0], "longest_cycle": cycles[-1]}
+
+    def _on_schedule(self, cycle: float) -> bool:
+        interval = self.order_interval
+        return interval is None or _same(cycle, max(round(cycle / interval), 1) * interval)
+
+
+def _same(first: float, second: float) -> bool:
+    return math.isclose(first, second, rel_tol=_SLACK)

@@ -1,0 +1,50 @@
+"""The order-quantity methods by name, and the check of the formula against the model."""
+
+from ...data.eoq import EOQ
+from ...data.solution import Solution, relative_difference
+from ..registry import Diagnostics, Result, Strategy, register_method, register_strategy
+from ..settings import same_cost
+from .formula import best_quantity
+
+_CANDIDATE_ERROR = 2e-5
+"""Three significant digits miss the best quantity by at most 0.5%, which costs 0.00125% more."""
+
+
+@register_method("closed_form", kind="eoq")
+def closed_form(problem: EOQ) -> Result:
+    """The square-root formula; with a schedule, the better of its two neighbours."""
+    if cause := problem.no_optimum():
+        return Result(status="unbounded", notes=(cause,))
+    cost, quantity = best_quantity(problem)
+    return Result(plan=problem.plan(quantity), objective=cost, notes=_cautions(problem, quantity))
+
+
+def _cautions(problem: EOQ, quantity: float) -> tuple[str, ...]:
+    if quantity == 0:
+        return ("without a setup cost, the best plan is a continuous flow of orders, and no stock is held",)
+    if problem.price(2 * quantity) < 0:
+        return (
+            f"the price is {problem.price(quantity):.6g} a unit, and at this size a larger order has a smaller bill; "
+            "check that unit_cost and price_slope hold for such orders",
+        )
+    return ()
+
+
+def _diagnose(problem: EOQ, among_candidates: Solution) -> Diagnostics:
+    """The formula's cost must be at most the best candidate's, and no lower than their spacing explains."""
+    if problem.cycle_times or problem.extensions or among_candidates.objective is None:
+        return Diagnostics()
+    cost, quantity = best_quantity(problem)
+    chosen, purchases = among_candidates.objective, problem.unit_cost * problem.demand_rate
+    details = {
+        "continuous_objective": cost,
+        "continuous_order_quantity": quantity,
+        "discretisation_error": relative_difference(chosen, cost),
+    }
+    allowance = _CANDIDATE_ERROR * (chosen - purchases) if quantity else chosen - purchases
+    if cost <= chosen <= cost + allowance or same_cost(cost, chosen):
+        return Diagnostics(details, _cautions(problem, quantity))
+    return Diagnostics(details, failures=(f"the formula gives {cost:.12g}, but the best candidate {chosen:.12g}",))
+
+
+register_strategy("eoq", Strategy(lambda problem: ("closed_form", "candidates"), _diagnose))

@@ -1,0 +1,1 @@
+"""Closed forms for the ramps, and the guarded solving of their models."""

@@ -1,0 +1,81 @@
+"""The best time to enter a market of any shape, by branch and bound over time.
+
+No entry between two times is cheaper than reaching the market's lowest rate between them by the later one.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ...data.fields import Floats
+from ...data.ramp import EntryRamp
+from .climbs import unhurried_time
+from .entry import TIE, build_up_cost, easing_of
+
+MAX_SAMPLES = 3_000_000
+
+_GAP = 2e-8
+
+
+class Search(NamedTuple):
+    time: float | None
+    """None if no time within reach was found."""
+    open_bound: float | None
+    """If the search was cut short, what an entry that it has not ruled out may cost."""
+
+
+def search_entry_time(problem: EntryRamp) -> Search:
+    if problem.market(0.0) <= 0:
+        return Search(0.0, None)
+    cuts = _monotone_stretches(problem)
+    times, costs = [cuts], [_cost(problem, cuts)]
+    best, samples = costs[0].min(), len(cuts)
+    left, right, open_bound = cuts[:-1], cuts[1:], None
+    while left.size:
+        bounds = build_up_cost(problem, right, np.minimum(problem.market(left), problem.market(right)))
+        middle = (left + right) / 2
+        promising = (bounds < best * (1 - _GAP)) & (left < middle) & (middle < right)
+        left, middle, right = left[promising], middle[promising], right[promising]
+        if (samples := samples + middle.size) > MAX_SAMPLES:
+            open_bound = float(min(bounds.min(), best))
+            break
+        times.append(middle)
+        costs.append(_cost(problem, middle))
+        best = costs[-1].min(initial=best)
+        left, right = np.append(left, middle), np.append(middle, right)
+    if best == math.inf:
+        return Search(None, open_bound)
+    order = np.concatenate(times).argsort()
+    return Search(_polished(problem, np.concatenate(times)[order], np.concatenate(costs)[order]), open_bound)
+
+
+def _cost(problem: EntryRamp, times: Floats) -> Floats:
+    return build_up_cost(problem, times, problem.market(times))
+
+
+def _monotone_stretches(problem: EntryRamp) -> Floats:
+    """Times between which the market only rises or only falls, up to the last at which entry can be best."""
+    end = problem.deadline or math.inf
+    if problem.market_never_falls:
+        # Once market / time rises, a later plan can be shrunk, with its slopes kept, to a cheaper and earlier one.
+        level, _, *higher = (*(problem.market.coefficients or ()), 0.0)
+        turns = [(level / (power * term)) ** (1 / (power + 1)) for power, term in enumerate(higher, 1) if term]
+        return np.array([0, min([end, *turns])])
+    pieces = problem.market.piecewise(end)
+    flat = pieces.polynomial.derivative().roots(discontinuity=False, extrapolate=False)
+    return np.unique(np.concatenate([pieces.edges, pieces.breaks, flat[np.isfinite(flat)]]).clip(0, end))
+
+
+def _polished(problem: EntryRamp, times: Floats, costs: Floats) -> float:
+    """The earliest of the cheapest samples, moved to the very bottom of its valley."""
+    for tie in (TIE, *[1e-15] * 12):
+        first = int((costs <= costs.min() * (1 + tie)).argmax())
+        time, around = times[first], times[max(first - 1, 0) : first + 2]
+        times = np.union1d(np.linspace(around[0], around[-1], 33), time)
+        costs = _cost(problem, times)
+    # On a level stretch, the cost flattens out too smoothly for its values to show where.
+    rate = max(problem.market(float(time)), 0)
+    settled = float(unhurried_time(rate, easing_of(problem), problem.max_ramp or math.inf))
+    is_level = abs(settled - time) < 1e-3 * time and settled <= (problem.deadline or math.inf)
+    return settled if is_level and problem.market(settled) == rate else float(time)

@@ -1,0 +1,114 @@
+"""The ramp methods by name, which one `solve` picks, and the check of a grid against continuous time."""
+
+from dataclasses import replace
+from typing import Any
+
+from ...data.ramp import EntryRamp, ProductionRamp
+from ...data.ramp.ramp import MAX_GRID
+from ...data.solution import Solution, relative_difference
+from ..registry import Diagnostics, Result, Strategy, register_method, register_strategy
+from ..settings import TOLERANCE, Settings
+from .entry import build_up, build_up_cost, grid_entry, linear_entry_time
+from .entry_search import Search, search_entry_time
+from .production import continuous_production, grid_production
+
+_PENALTIES = ("quadratic_change", "absolute_change")
+_FINER = 64
+_NOT_ATTAINED = (
+    "this cost is an infimum that no continuous schedule attains: the plan is the limit of ever steeper ramps, "
+    "and jumps; give max_ramp for a schedule that can be run"
+)
+_AT_DEADLINE = "entry is at the deadline, the last time considered; a later deadline may be cheaper"
+
+
+@register_method("closed_form", kind="production_ramp", supports=_PENALTIES)
+def production_closed_form(problem: ProductionRamp) -> Result:
+    """Foote's parabola or trapezoid, within the limits; exact in continuous time, or on the problem's grid."""
+    grid = problem.discretisation() if problem.grid else None
+    if cause := problem.infeasibility():
+        return Result(status="infeasible", discretisation=grid, notes=(cause,))
+    cost, plan = (grid_production if grid else continuous_production)(problem)
+    jumps = not (grid or problem.is_quadratic or problem.max_ramp) and problem.total and problem.change_cost
+    return Result(plan=plan, objective=cost, discretisation=grid, notes=(_NOT_ATTAINED,) if jumps else ())
+
+
+@register_method("closed_form", kind="entry_ramp", supports=_PENALTIES)
+def entry_closed_form(problem: EntryRamp) -> Result:
+    """Foote's build-up at the best entry time; exact in continuous time, or on the problem's grid."""
+    if problem.grid:
+        finite = problem.discretised()
+        result = Result(problem=finite, discretisation=finite.discretisation())
+        if (found := grid_entry(finite)) is None:
+            return replace(result, status="infeasible", notes=(_out_of_reach(finite),))
+        return replace(result, objective=found[0], plan=found[1])
+    time, open_bound = _entry_time(problem)
+    cut_short = () if open_bound is None else ("the search over entry times was cut short; give an earlier deadline",)
+    if time is None:
+        return Result(status="no_solution" if cut_short else "infeasible", notes=cut_short or (_out_of_reach(problem),))
+    plan = build_up(problem, time)
+    jumps = problem.max_ramp is None and len(set(plan.times)) < len(plan.times)
+    return Result(
+        plan=plan,
+        objective=float(build_up_cost(problem, time, problem.market(time))),
+        status="feasible" if cut_short else "optimal",
+        bound=open_bound,
+        notes=cut_short + ((_NOT_ATTAINED,) if jumps else ()),
+    )
+
+
+def _entry_time(problem: EntryRamp) -> Search:
+    coefficients = problem.market.coefficients or ()
+    if problem.market_never_falls and len(coefficients) <= 2:
+        level, growth = (*coefficients, 0.0)[:2]
+        return Search(linear_entry_time(problem, level, growth), None)
+    return search_entry_time(problem)
+
+
+def _out_of_reach(problem: EntryRamp) -> str:
+    limits = " and ".join(name for name in ("max_ramp", "max_rate") if getattr(problem, name) is not None)
+    when = "" if problem.deadline is None else f" by time {problem.deadline:g}"
+    return f"within {limits}, the rate cannot meet the market{when}" + (" at a grid point" if problem.grid else "")
+
+
+def _note_deadline(solution: Solution) -> Solution:
+    problem: Any = solution.problem
+    binds = problem.deadline is not None and solution.plan.entry_time >= problem.deadline * (1 - 1e-12)
+    return replace(solution, notes=(*solution.notes, _AT_DEADLINE)) if binds and _AT_DEADLINE not in solution.notes else solution
+
+
+def _diagnose(problem: ProductionRamp | EntryRamp, on_grid: Solution) -> Diagnostics:
+    """A grid's plans are plans of any finer grid and of continuous time, so the optima must fall in that order."""
+    from ..solving import solve
+
+    if problem.extensions:
+        return Diagnostics()
+    finite = problem.discretised()
+    steps = finite.grid or 1
+    steps *= min(_FINER, MAX_GRID // steps)
+    exact, finer = solve(problem.replace(grid=None), "closed_form"), solve(finite.replace(grid=steps), "closed_form")
+    coarse, fine, limit = on_grid.objective, finer.objective, exact.objective
+    if coarse is None or fine is None or limit is None or False in (exact.verified, finer.verified):
+        return Diagnostics(failures=("the closed form has no sound plan for continuous time or a finer grid",))
+    details = {
+        "continuous_objective": limit,
+        "discretisation_error": relative_difference(coarse, limit),
+        "finer_grid": {"grid": steps, "objective": fine, "error": relative_difference(fine, limit)},
+    }
+    if (exact.bound or 0) <= fine * (1 + TOLERANCE) and fine <= coarse * (1 + TOLERANCE):
+        return Diagnostics(details, exact.notes)
+    failure = f"the optima on the grid, a finer grid and in continuous time must fall: {coarse}, {fine}, {limit}"
+    return Diagnostics(details, failures=(failure,))
+
+
+def _preference(problem: ProductionRamp | EntryRamp) -> tuple[str, ...]:
+    return "closed_form", "qp" if problem.is_quadratic else "lp"
+
+
+def _optimise(program: Any, settings: Settings) -> Any:
+    from .mip_solving import optimise_ramp
+
+    return optimise_ramp(program, settings)
+
+
+register_strategy("production_ramp", Strategy(_preference, _diagnose, optimise=_optimise))
+register_strategy("entry_ramp", Strategy(_preference, _diagnose, _note_deadline, optimise=_optimise))
