@@ -153,7 +153,7 @@ class ScenarioTree:
         return stage
 
     def _numbers(self, what: str, values: ArrayLike) -> Floats:
-        array = _vector(what, values)
+        array = number_list(what, values)
         if len(array) != len(self):
             raise InputError(f"{what} has {len(array)} entries, but there are {len(self)} nodes")
         if (bad := np.flatnonzero(~((array >= 0) & (array <= MAX_MAGNITUDE)))).size:
@@ -185,7 +185,7 @@ class ScenarioTree:
         return reach
 
 
-def _vector(what: str, values: Any) -> Floats:
+def number_list(what: str, values: Any) -> Floats:
     try:
         check_tree_size(len(values))
         array = np.asarray(values)
@@ -199,7 +199,7 @@ def _vector(what: str, values: Any) -> Floats:
 
 
 def _parents(values: ArrayLike) -> Nodes:
-    parent = _vector("parent", values)
+    parent = number_list("parent", values)
     if len(parent) < 2 or parent[0] != -1:
         raise InputError("a tree needs a root, node 0, whose parent is -1, and at least one more node")
     valid = (parent >= 0) & (parent < np.arange(len(parent))) & (parent == np.floor(parent))

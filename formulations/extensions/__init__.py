@@ -4,11 +4,17 @@ from .caps import budget, emission_cap, overtime
 from .discounts import all_units_discount, incremental_discount
 from .lots import lot_multiple, max_setups, minimum_lot, setup_spacing
 from .stock import safety_stock, storage_limit
+from .trees import capacity, chance_constraint, cvar, fill_rate, frozen_periods
 
 __all__ = [
     "all_units_discount",
     "budget",
+    "capacity",
+    "chance_constraint",
+    "cvar",
     "emission_cap",
+    "fill_rate",
+    "frozen_periods",
     "incremental_discount",
     "lot_multiple",
     "max_setups",

@@ -1,0 +1,137 @@
+"""The life-cycle problem."""
+
+from functools import cached_property
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from pydantic import PlainValidator, model_validator
+
+from ..distributions import DiscreteDistribution
+from ..errors import InputError, UnsupportedError
+from ..fields import Count, Discount, Floats, Number, PerPeriod, Positive, Series, per_period
+from ..problem import Evaluation, Problem
+from ..scenario_tree import ScenarioTree
+from ..scenario_tree.discretising import Branching, TreeMethod, discretise_stages
+from ..scenario_tree.reading import TreeField
+from .backlog import BacklogCost, BacklogCurve
+from .costing import cost_tree_plan, tree_plan
+from .plan import LifeCyclePlan
+from .revision import LognormalShocks, Revision, rounded
+from .simulation import cost_policy
+from .validation import check_problem, log_means
+
+_LogMeans = Annotated[Any, PlainValidator(log_means, json_schema_input_type=Number | tuple[Number, ...])]
+
+
+class LifeCycle(Problem):
+    """Meet all demand of a product's life, at most a period late, while each period's sales revise the forecast.
+
+    Demand comes from exactly one of `sigma`, `shocks` and `scenarios`.
+    """
+
+    kind: Literal["life_cycle"] = "life_cycle"
+    cumulative_share: Series | None = None
+    """The expected share of total demand by the end of each period. The last is 1."""
+    initial_forecast: Positive | None = None
+    """Of total demand."""
+    setup_cost: PerPeriod
+    unit_cost: PerPeriod
+    """Like `setup_cost`, one number, or one for each period and a last one for the make-up run."""
+    backlog_cost: BacklogCost
+    """Of backlog at the start of a period. Period 1 has some only if `initial_inventory` is negative."""
+    holding_cost: PerPeriod = 0.0
+    salvage: Number = 0.0
+    """Received for each unit left at the end; negative for a cost of disposal."""
+    discount: Discount = 1.0
+    initial_inventory: Number = 0.0
+    sigma: PerPeriod | None = None
+    mu: _LogMeans | None = None
+    """With `sigma`, the mean and standard deviation of log Z'. By default forecasts are unbiased."""
+    shocks: tuple[DiscreteDistribution, ...] | None = None
+    """Z' for each period, as values and probabilities."""
+    scenarios: TreeField | None = None
+    """A tree of demand, in place of shares, forecast and shocks."""
+    demand_step: Positive | None = None
+    """Rounds cumulative demand in the tree to the nearest multiple."""
+    branching: Branching | None = None
+    tree_method: TreeMethod = "bins"
+    tree_seed: Count = 0
+    """With `branching` and `tree_method`, how `sigma` becomes a tree."""
+
+    @model_validator(mode="after")
+    def _well_formed(self) -> Self:
+        check_problem(self)
+        return self
+
+    @property
+    def periods(self) -> int:
+        return int(self.scenarios.periods) if self.scenarios else len(self.cumulative_share or ())
+
+    @property
+    def asks_for_tree(self) -> bool:
+        """Whether any field is about a tree, so that the continuous model would not be the problem as stated."""
+        return self.sigma is None or bool(self.branching or self.demand_step or self.tree_method != "bins")
+
+    def features(self) -> frozenset[str]:
+        curved = any(self.backlog_curve(period).breakpoints for period in range(1, self.periods + 1))
+        return frozenset(["piecewise_backlog"] if curved else [])
+
+    def series(self, field: str) -> Floats:
+        """A cost by period, undiscounted. Setup and unit costs end with the make-up run's."""
+        return per_period(getattr(self, field), self.periods + (field != "holding_cost"))
+
+    def backlog_curve(self, period: int) -> BacklogCurve:
+        """The cost of backlog at the start of `period`."""
+        cost = self.backlog_cost[period - 1] if isinstance(self.backlog_cost, tuple) else self.backlog_cost
+        return cost if isinstance(cost, BacklogCurve) else BacklogCurve.model_construct(slopes=(cost,))
+
+    def revision(self) -> Revision:
+        if self.cumulative_share is None:
+            raise UnsupportedError("this needs cumulative_share, and the problem has scenarios of its own")
+        return Revision.of(self.cumulative_share)
+
+    def lognormal(self) -> LognormalShocks:
+        if self.sigma is None:
+            raise UnsupportedError("this is for the continuous model, with sigma, and the problem is a tree")
+        return LognormalShocks.of(self.revision(), self.sigma, self.mu)
+
+    def tree(self) -> ScenarioTree:
+        """The tree of demand; with `sigma`, that of `discretised()`."""
+        return self._tree if self.sigma is None else self._discretised.tree()
+
+    def discretised(self) -> Self:
+        return self if self.sigma is None else self._discretised
+
+    def discretisation(self) -> dict[str, Any] | None:
+        if self.sigma is None:
+            return None
+        branching = [len(shock.values) for shock in self._discretised.shocks or ()]
+        return {"tree_method": self.tree_method, "branching": branching, "nodes": len(self.tree())}
+
+    def plan(self, production: ArrayLike, setup: ArrayLike | None = None) -> LifeCyclePlan:
+        """The plan that makes `production` at each node of the tree, by default with a setup wherever it does.
+
+        Entries for the leaves are replaced by the make-up runs that follow from the others.
+        """
+        return tree_plan(self, production, setup)
+
+    def evaluate(self, plan: LifeCyclePlan) -> Evaluation:
+        if not isinstance(plan, LifeCyclePlan):
+            raise InputError(f"expected a LifeCyclePlan, not {type(plan).__name__}")
+        return cost_policy(self, plan) if plan.policy else cost_tree_plan(self, plan)
+
+    def weights(self) -> Floats:
+        """The discount factor of each period, and then of the make-up run."""
+        return self.discount ** np.arange(self.periods + 1.0)
+
+    @cached_property
+    def _discretised(self) -> Self:
+        shocks = discretise_stages(self.lognormal().distributions(), self.branching, self.tree_method, self.tree_seed)
+        tables = [DiscreteDistribution(shock.values, shock.probabilities) for shock in shocks]
+        return self.replace(shocks=tables, sigma=None, mu=None, branching=None, tree_method="bins", tree_seed=0)
+
+    @cached_property
+    def _tree(self) -> ScenarioTree:
+        tree = self.scenarios or self.revision().tree(self.shocks or (), self.initial_forecast or 0.0)
+        return rounded(tree, self.demand_step) if self.demand_step else tree

@@ -1,0 +1,49 @@
+"""The life-cycle methods by name, and which one `solve` picks."""
+
+from dataclasses import replace
+
+from ...data.fields import Positive
+from ...data.life_cycle import LifeCycle
+from ...data.solution import Solution
+from ..registry import Result, Strategy, register_method, register_strategy
+from .diagnostics import diagnose
+from .refining import refined_optimum
+from .tree_recursion import tree_optimum
+
+_FEATURES = ("piecewise_backlog",)
+_OPTIMISTIC = "this is the optimum of a tree, which fits itself to its few scenarios and so understates the true cost"
+
+
+@register_method("recursion", kind="life_cycle", supports=_FEATURES)
+def recursion(problem: LifeCycle) -> Result:
+    """Exact dynamic programming on any scenario tree, over piecewise-linear costs."""
+    finite = problem.discretised()
+    cost, production = tree_optimum(finite)
+    return Result(plan=finite.plan(production), objective=cost, problem=finite, discretisation=problem.discretisation())
+
+
+@register_method("continuous", kind="life_cycle", supports=_FEATURES)
+def continuous(problem: LifeCycle, *, accuracy: Positive = 1e-4) -> Result:
+    """Hausman's recursion on forecast and stock, for lognormal shocks; gives s(X) and S(X)."""
+    return refined_optimum(problem, accuracy)
+
+
+def _preference(problem: LifeCycle) -> tuple[str, ...]:
+    on_trees = ("recursion", "level_flow", "big_m_flow", "big_m")
+    if problem.extensions:
+        from ...formulations.life_cycle import default_formulation
+
+        return (default_formulation(problem.discretised()), "big_m")
+    if problem.asks_for_tree or not problem.lognormal().sigma.any():
+        return on_trees
+    return ("continuous", *on_trees[1:])
+
+
+def _warn_of_optimism(solution: Solution) -> Solution:
+    branching = (solution.discretisation or {}).get("branching", [1])
+    if max(branching) == 1 or _OPTIMISTIC in solution.notes:
+        return solution
+    return replace(solution, notes=(*solution.notes, _OPTIMISTIC))
+
+
+register_strategy("life_cycle", Strategy(_preference, diagnose, _warn_of_optimism))

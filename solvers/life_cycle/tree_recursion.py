@@ -1,0 +1,137 @@
+"""The exact recursion on any tree.
+
+The state is the level: initial stock plus all production so far. A node's cost to go is piecewise linear in it, with
+about as many pieces as its subtree has nodes, so no grid is needed. All nodes of a stage are treated at once.
+"""
+
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+
+from ...data.errors import check_size
+from ...data.fields import Floats
+from ...data.life_cycle import LifeCycle
+from ...data.life_cycle.costing import ROUNDING
+from ...data.scenario_tree import ScenarioTree
+from ...data.scenario_tree.tree import Nodes
+from .pieces import FAR_LEFT, Pieces, added, change, joined, keys, running
+
+MAX_STAGE_PIECES, MAX_PIECES = 8_000_000, 40_000_000
+_ADVICE = "use fewer branches or breakpoints, or a demand_step"
+
+
+@dataclass(frozen=True)
+class Forest:
+    """Trees whose roots open period `first`. Each list has an array for each stage, whose nodes count from 0."""
+
+    parent: list[Nodes]
+    chance: list[Floats]
+    """Of each branch, given its parent."""
+    sold: list[Floats]
+    first: int = 1
+
+    @classmethod
+    def of(cls, tree: ScenarioTree) -> Self:
+        place = np.empty(len(tree), dtype=np.intp)
+        for nodes in tree.stages:
+            place[nodes] = np.arange(len(nodes))
+        above = np.maximum(tree.parent, 0)
+        columns: tuple[Any, ...] = (place[above], tree.probability / tree.probability[above], tree.cumulative_demand)
+        parent, chance, sold = ([column[nodes] for nodes in tree.stages] for column in columns)
+        return cls(parent, chance, sold)
+
+    @classmethod
+    def of_paths(cls, sold: Floats, first: int = 1) -> Self:
+        """A tree without branches for each column of cumulative demand."""
+        return cls([np.arange(sold.shape[1])] * len(sold), [np.ones(sold.shape[1])] * len(sold), list(sold), first)
+
+
+def tree_optimum(problem: LifeCycle) -> tuple[float, Floats]:
+    """The least expected cost, and the production at each node before the leaves."""
+    tree = problem.tree()
+    costs, made = forest_optimum(problem, Forest.of(tree), np.array([problem.initial_inventory]))
+    production = np.zeros(len(tree))
+    production[np.concatenate(tree.stages[:-1])] = np.concatenate(made)
+    return float(costs[0]), production
+
+
+def forest_optimum(problem: LifeCycle, forest: Forest, level: Floats) -> tuple[Floats, list[Floats]]:
+    """From each root's opening level: its cost in the money of its own period, and the production by stage."""
+    setup, unit, holding = map(problem.series, ("setup_cost", "unit_cost", "holding_cost"))
+    sold = forest.sold[-1]
+    nodes = np.arange(len(sold))
+    owing = setup[-1] + unit[-1] * sold
+    to_go = joined(
+        [
+            change(nodes, FAR_LEFT, owing, -unit[-1]),
+            change(nodes, sold, problem.salvage * sold - owing, unit[-1] - problem.salvage),
+        ]
+    )
+    decisions, pieces = [], 0
+    for stage in reversed(range(len(forest.sold) - 1)):
+        index, sold = forest.first + stage - 1, forest.sold[stage]
+        nodes, curve = np.arange(len(sold)), problem.backlog_curve(index + 1)
+        parent, chance, later = forest.parent[stage + 1], forest.chance[stage + 1], forest.sold[stage + 1]
+        weight = problem.discount * chance[to_go.owner]
+        terms = [
+            Pieces(parent[to_go.owner], to_go.start, weight * to_go.intercept, weight * to_go.slope),
+            change(nodes, FAR_LEFT, 0.0, unit[index]),
+            change(nodes, sold, 0.0, 0.0),
+        ]
+        if holding[index]:
+            terms.append(change(parent, later, -holding[index] * chance * later, holding[index] * chance))
+        best, target = _produce_or_not(added(joined(terms)), sold, setup[index])
+        decisions.append((keys(best.owner, best.start), target))
+        pieces += len(target)
+        check_size("pieces of cost functions", pieces, MAX_PIECES, _ADVICE)
+        check_size("pieces in a stage", len(target) + 2 * len(sold) * len(curve.slopes), MAX_STAGE_PIECES, _ADVICE)
+        terms = [best.changes(), change(nodes, FAR_LEFT, 0.0, -unit[index])]
+        for beyond, rise in zip((0, *curve.breakpoints), np.diff(curve.slopes, prepend=0), strict=True):
+            terms += [change(nodes, FAR_LEFT, rise * (sold - beyond), -rise)]
+            terms += [change(nodes, sold - beyond, -rise * (sold - beyond), rise)]
+        to_go = joined(terms)
+
+    roots = added(to_go)
+    at = roots.take(_find(keys(roots.owner, roots.start), level))
+    costs, made = at.intercept + at.slope * level, []
+    for parent, (starts, target) in zip(forest.parent[1:], reversed(decisions), strict=True):
+        reached = np.maximum(target[_find(starts, level)], level)
+        made.append(reached - level)
+        level = reached[parent]
+    return costs, made
+
+
+def _produce_or_not(ahead: Pieces, sold: Floats, setup: float) -> tuple[Pieces, Floats]:
+    """The lower of staying at a level and paying the setup to reach a better one, and for each piece that level.
+
+    `ahead` is the cost of leaving a node at a level, with all units priced from zero. It only ever jumps down, so its
+    minima are at the starts of pieces. Below `sold` there is no staying, so one piece stands for all those levels.
+    """
+    ahead = ahead.take(ahead.first() | (ahead.start >= sold[ahead.owner]))
+    owner, start, intercept, slope = ahead
+    short = ahead.first()
+    last, count = np.roll(short, -1), np.arange(len(owner))
+    at_start = np.where(short, np.inf, intercept + slope * np.where(short, 0, start))
+    least = running(np.minimum, at_start[::-1], owner[::-1])[::-1]
+    where_least = np.minimum.accumulate(np.where(at_start == least, count, len(count) - 1)[::-1])[::-1]
+    moving = np.where(last, np.inf, setup + np.roll(least, -1))
+    target, end = start[np.roll(where_least, -1)], np.roll(start, -1)
+
+    moves_first = at_start > moving
+    moves_last = np.where(short | last, short, intercept + slope * np.where(last, 0, end) > moving)
+    splits = (moves_first != moves_last) & (slope != 0)
+    source = np.repeat(count, 1 + splits)
+    second = source == np.append(-1, source[:-1])
+    starts = start[source]
+    starts[second] = np.clip((moving[splits] - intercept[splits]) / slope[splits], start[splits], end[splits])
+    moves = moves_first[source] != second
+    best = Pieces(owner[source], starts, np.where(moves, moving[source], intercept[source]), slope[source] * ~moves)
+    targets = np.where(moves, target[source], -np.inf)
+    repeats = moves & (targets == np.roll(targets, 1)) & ~best.first()
+    return best.take(~repeats), targets[~repeats]
+
+
+def _find(starts: Any, level: Floats) -> Any:
+    """Each node's piece at its level. A level that misses a demand only by rounding counts as meeting it."""
+    return np.searchsorted(starts, keys(np.arange(len(level)), level + ROUNDING * np.abs(level)), side="right") - 1
