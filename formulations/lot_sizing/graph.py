@@ -8,6 +8,7 @@ import numpy as np
 
 from ...data.errors import InputError, UnsupportedError, check_size
 from ...data.lot_sizing import LotSizing, LotSizingPlan
+from .parameters import carried_stock
 
 MAX_GRAPH_ARCS = 1_200_000
 
@@ -28,8 +29,7 @@ def shortest_path_graph(problem: LotSizing) -> nx.DiGraph:
         weight * problem.series(f"{part}_cost") for part in ("setup", "unit", "holding", "backlog")
     )
     need = problem.net_demand()
-    unavoidable = np.maximum(problem.initial_inventory + np.cumsum(need - problem.demand), 0)
-    graph = nx.DiGraph(source=1, target=last + 1, fixed_cost=float(holding @ unavoidable))
+    graph = nx.DiGraph(source=1, target=last + 1, fixed_cost=float(holding @ carried_stock(problem)))
     graph.add_nodes_from(range(1, last + 2))
 
     ahead = np.full((last, last), np.inf)  # making periods k..j in k

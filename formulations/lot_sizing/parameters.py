@@ -39,6 +39,13 @@ def add_spans(model: Model, spans: list[Span]) -> None:
     model.span_demand = pyo.Param(model.spans, initialize=_span_demand(model, spans), mutable=True)
 
 
+def carried_stock(problem: LotSizing) -> Floats:
+    """Stock that every plan carries: what is left of the initial stock, and the final stock."""
+    carried: Floats = np.maximum(problem.initial_inventory - np.cumsum(problem.demand), 0)
+    carried[-1] = max(carried[-1], problem.final_inventory)
+    return carried
+
+
 def _span_demand(model: Model, spans: Iterable[Span]) -> dict[Span, float]:
     need = model.net_demand.extract_values()
     sums: dict[Span, float] = {}
@@ -50,9 +57,6 @@ def _span_demand(model: Model, spans: Iterable[Span]) -> dict[Span, float]:
 def _values(problem: LotSizing) -> dict[str, Floats]:
     weight = problem.discount ** np.arange(problem.periods)
     need = problem.net_demand()
-    # Stock that every plan carries: what is left of the initial stock, and the final stock.
-    carried = np.maximum(problem.initial_inventory - np.cumsum(problem.demand), 0)
-    carried[-1] = max(carried[-1], problem.final_inventory)
     servable = np.cumsum(need[::-1])[::-1]
     if problem.backlog_cost is not None:
         servable = np.full(problem.periods, servable[0])
@@ -61,7 +65,7 @@ def _values(problem: LotSizing) -> dict[str, Floats]:
         "backlog_cost": weight * problem.series("backlog_cost"),
         "net_demand": need,
         "has_demand": (need > 0).astype(float),
-        "carried_stock": carried,
+        "carried_stock": carried_stock(problem),
         "servable_demand": servable,
     }
     return values if problem.capacity is None else values | {"capacity": problem.series("capacity")}

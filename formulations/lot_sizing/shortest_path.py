@@ -1,17 +1,14 @@
 """One unit of flow through the lots of the shortest-path network."""
 
 from collections import defaultdict
-from collections.abc import Iterator
 from typing import Any
 
-import numpy as np
 import pyomo.environ as pyo
 
 from ...data.lot_sizing import LotSizing
-from ..building import check_model_size
 from ..expressions import dot, total
 from ..registry import Model, register_formulation
-from .components import ADVICE, add_late_demand, base_model
+from .components import add_late_demand, base_model
 from .parameters import Span, add_spans
 
 
@@ -22,39 +19,6 @@ def shortest_path(problem: LotSizing) -> Model:
     model = base_model(problem, "shortest_path", last * (last + 1) * (2 if may_backlog else 1))
     _add_network(model, [(made, end) for made in range(1, last + 1) for end in range(made, last + 1)], may_backlog)
     return model
-
-
-@register_formulation("pruned_path", kind="lot_sizing", tight=True)
-def pruned_path(problem: LotSizing) -> Model:
-    """The shortest path without lots that one more setup would make cheaper; the fastest MIP."""
-    model = base_model(problem, "pruned_path")
-    lots: list[Span] = []
-    for made, end in _longest_lots(problem):
-        check_model_size("pruned_path", 2 * (len(lots) + end - made + 1), ADVICE)
-        lots.extend((made, served) for served in range(made, end + 1))
-    _add_network(model, lots, may_backlog=False)
-    return model
-
-
-def _longest_lots(problem: LotSizing) -> Iterator[Span]:
-    """Each period with the last one that it may serve: beyond it, splitting the lot saves more than a setup."""
-    weight = problem.discount ** np.arange(problem.periods)
-    setup, unit, holding = (weight * problem.series(f"{part}_cost") for part in ("setup", "unit", "holding"))
-    need = problem.net_demand()
-    for made in range(problem.periods):
-        width = 16
-        while True:
-            later = slice(made + 1, min(made + 1 + width, problem.periods))
-            saving = unit[made] + np.cumsum(holding[made : later.stop - 1]) - unit[later]
-            served = np.cumsum(need[later])
-            with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-                pays_from = np.where(saving > 0, served - need[later] + setup[later] / saving, np.inf)
-            # The margin keeps a lot that only rounding would rule out.
-            too_long = served > np.minimum.accumulate(pays_from) * (1 + 1e-9)
-            if too_long.any() or later.stop == problem.periods:
-                yield made + 1, made + 1 + int(np.count_nonzero(~too_long))
-                break
-            width *= 4
 
 
 def _add_network(model: Model, lots: list[Span], may_backlog: bool) -> None:

@@ -13,9 +13,9 @@ EDITS = {
     "constraint": lambda m: m.add_component("rule", pyo.Constraint(expr=m.production[3] == 0)),
     "fix": lambda m: m.setup[3].fix(0),
     "bound": lambda m: m.production[3].setub(0),
-    "deactivate": lambda m: m.setup_link[3].deactivate(),
-    "delete": lambda m: m.del_component(m.setup_link),
-    "replace": lambda m: m.setup_link[3].set_value(m.production[3] <= 0),
+    "deactivate": lambda m: m.balance[3].deactivate(),
+    "delete": lambda m: m.del_component(m.balance),
+    "replace": lambda m: m.balance[3].set_value(m.production[3] <= 0),
     "objective": lambda m: m.total_cost.set_value(m.total_cost.expr + m.setup[3]),
     "domain": lambda m: setattr(m.production[3], "domain", pyo.NonNegativeIntegers),
 }
@@ -30,7 +30,7 @@ def test_a_changed_model_that_is_not_extensible_is_refused(edit):
         solve(model)
 
 
-@pytest.mark.parametrize("edit", ["constraint", "fix", "bound", "replace"])
+@pytest.mark.parametrize("edit", ["constraint", "fix", "bound"])
 @pytest.mark.parametrize("name", EXTENSIBLE)
 def test_each_way_of_closing_a_period_works_on_a_clone(name, edit):
     original = build(EXAMPLE, name)
