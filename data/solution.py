@@ -1,16 +1,17 @@
 """The answer to a problem, and its stored form."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from typing import Any, Literal
 
 from pydantic_core import to_jsonable_python
 
+from .display import data_frame, solution_html
+from .errors import InputError
 from .problem import Plan, Problem
+from .versions import SOLUTION_FORMAT_VERSION
 
 Status = Literal["optimal", "feasible", "infeasible", "unbounded", "no_solution"]
-
-SOLUTION_FORMAT_VERSION = 1
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -48,6 +49,20 @@ class Solution:
         if self.objective is None or self.bound is None:
             return None
         return relative_difference(self.objective, self.bound)
+
+    def table(self) -> dict[str, Sequence[Any]]:
+        """The plan as columns of equal length."""
+        if self.plan is None:
+            raise InputError(f"there is no plan: the status is {self.status}")
+        columns: dict[str, Sequence[Any]] = self.plan.table(self.problem)
+        return columns
+
+    def to_pandas(self) -> Any:
+        """The plan as a pandas DataFrame."""
+        return data_frame(self.table())
+
+    def _repr_html_(self) -> str:
+        return solution_html(self)
 
     def to_dict(self) -> dict[str, Any]:
         """The JSON form, with the plan's headline decisions repeated at the top level."""

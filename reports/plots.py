@@ -1,15 +1,21 @@
 """Pictures of solutions. Each family's module in this folder has a `plot_solution`."""
 
+import os
+import warnings
+from collections.abc import Callable, Sequence
 from importlib import import_module
 from pathlib import Path
 from typing import Any
 
 from matplotlib.axes import Axes
+from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-from ..data.errors import InputError
+from ..data.errors import InputError, unknown_name
 from ..data.files import PathLike, atomic_path
 from ..data.kinds import family_of
 from ..data.solution import Solution
+
+View = Callable[[Solution, Axes | None], Axes]
 
 PICTURE_FORMATS = (".png", ".svg", ".pdf")
 
@@ -17,12 +23,22 @@ PICTURE_FORMATS = (".png", ".svg", ".pdf")
 PRODUCTION, STOCK, SHORTAGE, ACCENT, DEMAND = "#0072B2", "#009E73", "#D55E00", "#E69F00", "#555555"
 
 
-def plot(solution: Solution, ax: Axes | None = None) -> Axes:
-    """Draw the main picture of a solution's kind, on `ax` or a new figure."""
+def plot(solution: Solution, ax: Axes | None = None, *, view: str | None = None) -> Axes:
+    """Draw the main picture of a solution's kind, or another `view` of it, on `ax` or a new figure."""
+    if not isinstance(solution, Solution):
+        raise InputError(f"expected the solution of one problem, not {type(solution).__name__}")
     if solution.plan is None:
         raise InputError(f"there is no plan to draw: the status is {solution.status}")
-    drawn: Axes = import_module(f"..{family_of(solution.problem.kind)}", __name__).plot_solution(solution, ax)
-    return drawn
+    return find_view(solution.problem.kind, view)(solution, ax)
+
+
+def find_view(kind: str, view: str | None) -> View:
+    """A family's module may list further pictures in `VIEWS`."""
+    module = import_module(f"..{family_of(kind)}", __name__)
+    views: dict[str, View] = {"plan": module.plot_solution, **getattr(module, "VIEWS", {})}
+    if (view or "plan") not in views:
+        raise InputError(unknown_name(f"{kind} view", str(view), views))
+    return views[view or "plan"]
 
 
 def prepare_axes(ax: Axes | None, title: str, xlabel: str, ylabel: str) -> Axes:
@@ -39,17 +55,41 @@ def prepare_axes(ax: Axes | None, title: str, xlabel: str, ylabel: str) -> Axes:
 
 def literal(text: str) -> str:
     """Users' text with matplotlib's mathematics switched off."""
-    return text.replace("$", r"\$")
+    return "".join(c if c.isprintable() or c == "\n" else " " for c in text).replace("$", r"\$")
+
+
+def label_periods(ax: Axes, labels: Sequence[str] | None, last: int) -> None:
+    """Name the whole-number ticks 1..`last` of the horizontal axis."""
+
+    def name(tick: float, _: Any) -> str:
+        if not 1 <= tick <= last or tick % 1:
+            return ""
+        return literal(labels[int(tick) - 1].removesuffix(" 00:00:00")[:24]) if labels else f"{tick:,.0f}"
+
+    ax.xaxis.set_major_locator(MaxNLocator(16 if last < 1000 else 8, integer=True, min_n_ticks=1))
+    ax.xaxis.set_major_formatter(FuncFormatter(name))
+    if labels and max(map(len, labels[:100])) * min(last, 16) > 70:
+        ax.tick_params(axis="x", labelrotation=45)
+
+
+def legend_above(ax: Axes) -> None:
+    """A legend in one row, with room made for it above the data."""
+    low, high = ax.get_ylim()
+    ax.set_ylim(low, high + 0.12 * (high - low))
+    ax.legend(loc="upper right", ncols=5, frameon=False, fontsize="small", borderaxespad=0)
 
 
 def check_picture_path(path: PathLike) -> None:
     if Path(path).suffix.lower() not in PICTURE_FORMATS:
         raise InputError(f"{path}: a picture must end in {', '.join(PICTURE_FORMATS)}")
+    if not os.path.isdir(Path(path).parent):
+        raise InputError(f"cannot write {path}: there is no folder {Path(path).parent}")
 
 
 def save_plot(ax: Axes, path: PathLike) -> None:
     """Write the figure that holds `ax` as PNG, SVG or PDF, whole or not at all."""
     check_picture_path(path)
     figure: Any = ax.figure
-    with atomic_path(path) as scratch:
+    with atomic_path(path) as scratch, warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # one warning for each letter that the font lacks
         figure.savefig(scratch, dpi=120)

@@ -1,7 +1,6 @@
 """Solutions and cross-checks as tables in a terminal. Users' text is never read as markup."""
 
 from collections.abc import Mapping, Sequence
-from numbers import Real
 from typing import TYPE_CHECKING, Any
 
 from rich import box
@@ -9,6 +8,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from ..data.display import show as show
 from ..data.solution import Solution
 
 if TYPE_CHECKING:
@@ -17,27 +17,21 @@ if TYPE_CHECKING:
 MAX_PRINTED_ROWS = 120
 
 
+class _PipedConsole(Console):
+    """Drops the spaces that pad each line of a table."""
+
+    def print(self, *objects: Any, **options: Any) -> None:
+        with self.capture() as captured:
+            super().print(*objects, **options)
+        self.file.write("\n".join(line.rstrip() for line in captured.get().split("\n")))
+
+
 def plain_console(*, stderr: bool = False) -> Console:
     console = Console(stderr=stderr, markup=False, highlight=False, emoji=False)
-    if not console.is_terminal:
-        console.width = 10_000  # a file or pipe has no width to squeeze numbers into
-    return console
-
-
-def show(value: Any) -> str:
-    """A value as people read it: thousands separated, and no floating-point dust."""
-    if value is None:
-        return "-"
-    if isinstance(value, bool):
-        return "yes" if value else "no"
-    if isinstance(value, Real):
-        number = float(value) + 0.0
-        return f"{number:,.4f}".rstrip("0").rstrip(".") if 1 <= abs(number) < 1e15 else f"{number:.5g}"
-    if isinstance(value, Mapping):
-        return ", ".join(f"{key} {show(item)}" for key, item in value.items())
-    if isinstance(value, list | tuple):
-        return ", ".join(map(show, value[:20])) + (", ..." if len(value) > 20 else "")
-    return "".join(character if character.isprintable() else " " for character in str(value))
+    if console.is_terminal:
+        return console
+    # A file or pipe has no width to squeeze numbers into.
+    return _PipedConsole(stderr=stderr, markup=False, highlight=False, emoji=False, width=10_000)
 
 
 def columns_table(columns: Mapping[str, Sequence[Any]], limit: int = MAX_PRINTED_ROWS) -> Table:
@@ -54,13 +48,18 @@ def columns_table(columns: Mapping[str, Sequence[Any]], limit: int = MAX_PRINTED
     return table
 
 
+def records_table(rows: Sequence[Mapping[str, Any]], names: Sequence[str] | None = None) -> Table:
+    """Records as rows, with the named columns or else those of the first."""
+    return columns_table({name: [row.get(name) for row in rows] for name in names or rows[0]})
+
+
 def print_facts(console: Console, facts: Mapping[str, Any]) -> None:
     """Named values, one to a line; a list of records becomes a table."""
     for name, value in facts.items():
         label = name.replace("_", " ")
         if isinstance(value, list | tuple) and value and isinstance(value[0], Mapping):
             console.print(f"{label}:")
-            console.print(columns_table({key: [row.get(key) for row in value] for key in value[0]}))
+            console.print(records_table(value))
         else:
             console.print(f"{label}: {show(value)}")
 

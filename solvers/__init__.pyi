@@ -1,3 +1,5 @@
+from .appraising import Appraisal as Appraisal
+from .appraising import appraise as appraise
 from .checking import CrossCheck as CrossCheck
 from .checking import MethodResult as MethodResult
 from .checking import cross_check as cross_check

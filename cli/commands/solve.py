@@ -1,29 +1,83 @@
-from typing import Annotated
+from dataclasses import replace
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from ..options import MethodOptions, SolverOptions, parse_assignments
 from ..output import JsonFlag, finish, print_json, print_notes
+from ..saving import SavingOptions
 from ..source import Source, SourceOptions
+
+if TYPE_CHECKING:
+    from ...data.catalogue import Catalogue
+    from ...solvers.batch import CatalogueSolution
 
 
 def solve(
     source: Source,
+    saving: SavingOptions,
     reading: SourceOptions,
     solving: SolverOptions,
     method: Annotated[str | None, typer.Option(help="One of `lotsmith methods`; the best by default.")] = None,
     option: MethodOptions = None,
+    workers: Annotated[int | None, typer.Option(help="Processes for a table of many items.")] = None,
+    scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="A Dask cluster for many items.")] = None,
     as_json: JsonFlag = False,
 ) -> None:
     """Find the optimal plan or policy."""
+    from ...data.catalogue import Catalogue
+    from ...data.errors import InputError
     from ...reports.text import print_solution
     from ...solvers import solving as library
 
-    problem = reading.load_problem(source)
-    solution = library.solve(problem, method, **solving.arguments(), **parse_assignments("--option", option))
-    if as_json:
-        print_json(solution.to_dict())
-    else:
-        print_solution(solution)
-    print_notes(solution.notes)
+    loaded, notes = reading.read(source)
+    settings = solving.arguments()
+    options = parse_assignments("--option", option)
+    for name in options.keys() & {*settings, "method", "target", "workers", "scheduler", "progress", "warm_start"}:
+        raise InputError(f"--option {name} is no option of a method; see --help for its flag")
+    saving.check(source, None if isinstance(loaded, Catalogue) else loaded.kind)
+    if isinstance(loaded, Catalogue):
+        settings |= {"method": method, "workers": workers, "scheduler": scheduler}
+        return _solve_items(loaded, settings | options, saving, notes, as_json)
+    if workers is not None or scheduler is not None:
+        raise InputError(f"--workers and --scheduler share out many items, and {source} holds one problem")
+    solution = library.solve(loaded, method, **settings, **options)
+    noted = replace(solution, notes=(*notes, *solution.notes))
+    with saving.afterwards(noted):
+        if as_json:
+            print_json(noted.to_dict())
+        else:
+            print_solution(solution)
+        print_notes(solution.notes)
     finish(solution.solved)
+
+
+def _solve_items(
+    catalogue: "Catalogue", settings: dict[str, Any], saving: SavingOptions, notes: list[str], as_json: bool
+) -> None:
+    from ...reports.comparison.progress import progress_bar
+    from ...solvers.batch import solve_catalogue
+
+    with progress_bar("items") as progress:
+        result = solve_catalogue(catalogue, progress=progress, **settings)
+    with saving.afterwards(result):
+        if as_json:
+            print_json(result.to_dict() | {"notes": [*notes, *result.notes]})
+        else:
+            _print_items(result)
+        print_notes(result.notes)
+    if "invalid" in result.statuses:
+        raise typer.Exit(2)
+    finish(result.solved)
+
+
+def _print_items(result: "CatalogueSolution") -> None:
+    from ...reports.text import columns_table, plain_console, show
+
+    console = plain_console()
+    count = f"{len(result):,} items" if result.solved else f"{result.planned:,} of {len(result):,} items"
+    console.print(f"{result.status}: cost {show(result.objective)} ({count})\n", style="bold")
+    console.print(columns_table({name: values for name, values in result.table().items() if any(values)}))
+    console.print()
+    parts = {**result.breakdown, "total": result.objective}
+    console.print(columns_table({"cost": list(parts), "amount": list(parts.values())}))

@@ -52,7 +52,7 @@ def decode(content: bytes, encoding: str | None, notes: list[str]) -> str:
         raise InputError(f"unknown --encoding {encoding!r}; usual ones are utf-8, utf-16 and cp1252") from None
     except UnicodeError as error:
         raise InputError(f"it is not {encoding} text ({error}); name its encoding with --encoding") from None
-    if re.search(r"[\x00-\x08]", text[:10_000]):
+    if len(re.findall(r"[\x00-\x08]", text[:10_000])) > 2:
         raise InputError("it is neither text nor a workbook; save it as CSV, Excel, TOML or JSON")
     text = text.lstrip("\ufeff").rstrip("\x1a").replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     if "```" in text:
@@ -80,7 +80,7 @@ def _detect(content: bytes, notes: list[str]) -> str:
 
 
 def _code_page(content: bytes) -> str:
-    # Statistical detection is poor on the few letters of a table, and Western text is easy to know: accents come singly.
+    # Statistical detection is poor on a few letters, and Western text is easy to know: its accents come singly.
     if not re.search(rb"[\x80-\xff]{3}|[\x81\x8d\x8f\x90\x9d]", content):
         return "cp1252"
     from charset_normalizer import from_bytes

@@ -3,6 +3,7 @@
 from ...data.lot_sizing import LotSizing
 from ..registry import Result, Strategy, register_method, register_strategy
 from .capacitated import capacitated_optimum
+from .heuristics import RULES
 from .uncapacitated import uncapacitated_optimum
 
 
@@ -26,5 +27,8 @@ def graph(problem: LotSizing) -> Result:
     length, path = nx.single_source_dijkstra(lots, lots.graph["source"], lots.graph["target"])
     return Result(plan=plan_from_path(problem, lots, path), objective=length + lots.graph["fixed_cost"])
 
+
+for _rule in RULES:
+    register_method(_rule.__name__, kind="lot_sizing", supports=("backlog", "capacity"), role="heuristic")(_rule)
 
 register_strategy("lot_sizing", Strategy(lambda problem: ("recursion", "pruned_path", "big_m_ls")))

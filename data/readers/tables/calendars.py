@@ -44,9 +44,13 @@ def calendar_of(stamps: Sequence[Stamp], hint: str | None, *, fill: bool) -> Cal
         return _even(counts, lambda tick: date.fromordinal(7 * tick + 1).strftime("%G-W%V"), fill)
     if unit == "week52":
         return _even(counts, lambda tick: f"{tick // 52}-W{tick % 52 + 1:02}", fill)
+    if min(counts) > 20_000 and max(counts) < 70_000:  # a spreadsheet's serial dates
+        return _of_days([Stamp("day", date(1899, 12, 30).toordinal() + count) for count in counts], fill)
     cycle = _cycle(counts, hint)
     if cycle:
-        return _even(_unwrap([count - 1 for count in counts], cycle), lambda tick: str(tick % cycle + 1), fill)
+        ticks = _unwrap([count - 1 for count in counts], cycle)
+        note = f"period 1 was taken to follow period {cycle}, as the start of a new year"
+        return Calendar(ticks, lambda tick: str(tick % cycle + 1), 1, note if max(ticks) >= cycle else None)
     return _even(counts, str, fill)
 
 
@@ -58,7 +62,7 @@ def _cycle(counts: list[int], hint: str | None) -> int | None:
     if hint == "week" and 40 < top <= 53 and any(a - b > 35 for a, b in pairwise(counts)):
         return max(top, 52)
     rotated = all(b == a % top + 1 for a, b in pairwise(counts))
-    return top if rotated and (top in (52, 53) or (top, hint) in ((12, "month"), (4, "quarter"))) else None
+    return top if rotated and counts[0] > 1 and (top in (12, 13, 52, 53) or (top, hint) == (4, "quarter")) else None
 
 
 def _unwrap(counts: list[int], cycle: int) -> list[int]:

@@ -36,6 +36,7 @@ _MONTH_OF = {
 _DAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 WEEKDAYS = frozenset(name[:length] for name in _DAYS for length in (3, 4, 9))
 _FILLERS = WEEKDAYS | {"st", "nd", "rd", "th", "of", "de", "fy", "wc", "we", "年", "月", "日", "년", "월", "일"}
+_MEASURES = frozenset(("demand", "forecast", "fcst", "fc", "sales", "qty", "units", "actual", "act", "est"))
 _UNIT_OF = {name: unit for unit, names in UNITS_OF_TIME.items() for name in names if unit != "date"}
 _CLOCK = re.compile(r"[ T]+(\d\d?):(\d\d)(?::(\d\d)(?:\.\d+)?)? ?([AP]M)? ?(?:Z|UTC|[+-]\d\d:?\d\d)?$", re.IGNORECASE)
 
@@ -78,6 +79,9 @@ def _tokens(label: str) -> tuple[tuple[str, ...], tuple[str, ...], bool, int]:
     label = re.sub(r"^w/[ce]\b|(?<=^\d)[.,]0+$|(?<=^\d\d)[.,]0+$|(?<=^\d{4})[.,]0+$", "", label, flags=re.IGNORECASE)
     text = label if re.fullmatch(r"[-/.0-9]+", label) else plain(label)
     tokens = [token for token in re.findall(r"\d+|[^\W\d]+", text) if token not in _FILLERS]
+    rest = [token for token in tokens if token not in _MEASURES]  # `Jan forecast`, `Demand 3`; not `Forecast 2027`
+    if rest != tokens and not (len(rest) == 1 and rest[0].isdecimal() and len(rest[0]) > 3):
+        tokens = rest
     words = tuple(token for token in tokens if not token.isdecimal())
     word_first = bool(words) and tokens[0] == words[0] and not text.startswith("fy")
     return words, tuple(token for token in tokens if token.isdecimal()), word_first, second
@@ -88,8 +92,6 @@ def _from_numbers(digits: tuple[str, ...], style: str, hint: str | None) -> Stam
         (only,) = digits
         if len(only) in (6, 8) and only[:2] in ("19", "20"):
             return _from_numbers(tuple(filter(None, (only[:4], only[4:6], only[6:]))), style, hint)
-        if 20_000 < int(only) < 70_000 and hint != "period":  # a spreadsheet's serial date
-            return Stamp("day", date(1899, 12, 30).toordinal() + int(only))
         return Stamp("number", int(only))
     if len(digits) == 3:
         order = "ymd" if len(digits[0]) == 4 else style

@@ -20,6 +20,8 @@ def read_delimited(text: str, delimiter: str | None) -> Grid:
         raise InputError("it holds HTML or XML; open it in a spreadsheet and save it as .xlsx or CSV")
     if declared := re.match(r'"?sep=(.)"?[,;\t]*(?=\n)', text, re.IGNORECASE):
         text, delimiter = text[declared.end() :], delimiter or declared[1]
+    if re.fullmatch(r"\s*\[[-+.,\d\se]*\]\s*", text):  # a list copied from a program
+        text = " ".join(text.split()).strip("[]")
     lines = text.count("\n") + 1
     check_table_size(lines, 0)
     if "---" in text or "===" in text:
@@ -36,6 +38,8 @@ def read_delimited(text: str, delimiter: str | None) -> Grid:
         _refuse_open_quote(rows, delimiter)
     if '="' in text:  # how exports keep Excel from dropping the zeros of 007
         rows = [[cell[2:-1] if re.fullmatch(r'="[^"]*"', cell) else cell for cell in row] for row in rows]
+    if re.search("'[-=+@]", text):  # how a label is kept from running as a formula
+        rows = [[cell[1:] if re.match("'[-=+@]", cell) else cell for cell in row] for row in rows]
     return Grid(rows, delimiter)
 
 

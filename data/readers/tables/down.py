@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 from itertools import pairwise
 
@@ -14,7 +15,7 @@ from .period_column import counter_column, period_columns, period_labels
 from .roles import Request, assign_roles
 from .table import Table
 from .timeline import Indices, Timeline, period_by_period, runs_over_years, subtotals, timeline, unit_named
-from .words import ON_HAND, as_argument, field_of, find, is_known, listed, names_detail, plain, rank_as
+from .words import ON_HAND, as_argument, field_of, find, is_known, listed, names_detail, names_item, plain, rank_as
 
 
 def read_down(table: Table, request: Request) -> Entries:
@@ -30,7 +31,9 @@ def read_down(table: Table, request: Request) -> Entries:
     if not any(mostly_numbers(table.columns[column]) for column in free if column not in details):
         details = [column for column in details if not mostly_numbers(table.columns[column])]
     free = [column for column in free if column not in details]
-    roles = assign_roles("column", table.names, table.columns, free, request, table.notes)
+    roles = assign_roles(
+        "column", table.names, table.columns, free, replace(request, has_items=item is not None), table.notes
+    )
     unused = [column for column in sorted(roles.unused + details) if column not in roles.values]
     if unused:
         table.notes.append(f"columns not used: {listed(map(table.title, unused))}")
@@ -42,7 +45,9 @@ def read_down(table: Table, request: Request) -> Entries:
         hint = unit_named(table.names[times[0]], labels[0])
         own = labels if item is None else [label for label, owner in zip(labels, items, strict=True) if owner == 0]
         by_row = advice is not None and not options.repeats and (options.dates == "text" or runs_over_years(own, hint))
-        line = period_by_period(labels, items) if by_row else timeline(labels, hint, options, table.notes)
+        line = period_by_period(labels, items) if by_row else timeline(labels, hint, request, table.notes)
+        if not line.is_dated and item is not None and options.dates != "text" and not request.sparse:
+            _refuse_mixed_order(labels, items, line)
 
     def block(column: int, owners: Indices | None) -> Block:
         return Block(table.columns[column], owners, line.positions, partial(table.place, column=column))
@@ -51,8 +56,6 @@ def read_down(table: Table, request: Request) -> Entries:
     titles = [table.title(column) for column in roles.values]
     if item is None:
         names = titles
-    elif len(titles) > 1:
-        raise InputError(f"a table with a column of items takes one --column, and not {listed(titles)}")
     values = [block(column, items + order) for order, column in enumerate(roles.values)]
     return Entries(names, line, values, fields, item is not None or len(titles) > 1, advice)
 
@@ -61,6 +64,10 @@ def _key_columns(table: Table, request: Request) -> tuple[list[int], int | None]
     options = request.options
     times = period_columns(table, options)
     wanted = [] if options.column == ("all",) else [find("--column", name, table.names) for name in options.column]
+    # `Data` is a date in some languages, and `Parts` may count them; either gives way if nothing else has numbers.
+    numeric = [column for column, cells in enumerate(table.columns) if mostly_numbers(cells)]
+    if len(numeric) <= 2 and all(column in times or names_item(table.names[column]) for column in numeric):
+        wanted = wanted or [column for column in numeric if plain(table.names[column]) in ("data", "parts", "items")]
     times = [column for column in times if column not in wanted]
     free = [column for column in range(len(table.names)) if column not in times + wanted]
     item = find("--item-column", options.item_column, table.names) if options.item_column else None
@@ -105,6 +112,18 @@ def _repeat_advice(
     if item is not None and not runs_over_years(own, "month" if len(set(own)) == 12 else None):
         return None
     return "give --repeats sum to add them up, or --dates text to take each as a period of its own"
+
+
+def _refuse_mixed_order(labels: Sequence[str], items: Indices, line: Timeline) -> None:
+    """Periods in words have only the order of the file, so all items must list them in that order."""
+    latest: dict[int, int] = {}
+    for item, position in dict.fromkeys(zip(items.tolist(), line.positions.tolist(), strict=True)):
+        if position < latest.get(item, 0):
+            raise InputError(
+                "the items list the periods in different orders; "
+                f"give --dates text to take them as {listed(dict.fromkeys(labels))}"
+            )
+        latest[item] = position
 
 
 def _row_by_row(table: Table, items: Indices, item: int | None, values: int, request: Request) -> Timeline:

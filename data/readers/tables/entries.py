@@ -1,7 +1,10 @@
 """What both layouts come down to: cells, each with its item and period."""
 
+from collections import Counter, defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from itertools import takewhile
+from unicodedata import normalize
 
 import numpy as np
 
@@ -9,7 +12,7 @@ from ...errors import InputError
 from .numbers import is_blank, is_number, is_sum
 from .table import Table
 from .timeline import Indices, Timeline
-from .words import is_total, listed, mentions_total, names_item, plain
+from .words import is_known, is_statistic, is_total, listed, mentions_total, names_item, plain, rank_as
 
 
 @dataclass(frozen=True)
@@ -46,10 +49,18 @@ def number_items(table: Table, column: int) -> tuple[list[str], Indices]:
     """The items in the order of the file, and each row's. A name holds for the blanks under it, as in a pivot table."""
     if not all(table.columns[column]):
         fill_down(table, column)
-    index_of = {name: index for index, name in enumerate(dict.fromkeys(table.columns[column]))}
-    if len({name.casefold() for name in index_of}) < len(index_of):
-        table.notes.append("some item names differ only in case; they were kept as different items")
-    return [str(name) for name in index_of], np.array([index_of[name] for name in table.columns[column]])
+    names: list[str] = []
+    index_of: dict[str, int] = {}
+    composed: dict[str, int] = {}
+    alike: dict[str, list[str]] = defaultdict(list)
+    for name in dict.fromkeys(table.columns[column]):
+        index_of[name] = composed.setdefault(normalize("NFC", name), len(names))  # é has two encodings
+        if index_of[name] == len(names):
+            names.append(str(name))
+            alike[" ".join(normalize("NFKC", name).casefold().rstrip(".").split())].append(name)
+    if twins := next((group for group in alike.values() if len(group) > 1), None):
+        table.notes.append(f"names that are nearly the same, such as {listed(twins)}, were kept as different items")
+    return names, np.array([index_of[name] for name in table.columns[column]])
 
 
 def fill_down(table: Table, column: int) -> None:
@@ -67,10 +78,9 @@ def drop_totals(table: Table, keys: Sequence[int], subtotals: set[str]) -> None:
     first = next(column for column, cells in enumerate(table.columns) if any(cells))
     for column in {first, *keys}:
         cells = table.columns[column]
-        words = {cell for cell in cells if not cell.isdecimal() and (cell[:1].isalpha() or cell[-1:].isalpha())}
-        suspects = {cell for cell in words if mentions_total(cell)}
-        names = {plain(cell) for cell in set(cells) - suspects} if suspects else set()
-        totals = subtotals | {cell for cell in suspects if is_total(cell) or _without_total(cell) in names}
+        totals = subtotals | _total_labels(cells)
+        if sum(map(any, table.columns)) == 1:  # alone in its column, a label may head the number below it
+            totals &= {cells[-1]}
         dropped |= {row: cell for row, cell in enumerate(cells) if cell in totals} if totals else {}
     last = len(table.rows) - 1
     if keys and not dropped and not any(table.columns[key][last] for key in keys):
@@ -81,6 +91,26 @@ def drop_totals(table: Table, keys: Sequence[int], subtotals: set[str]) -> None:
         shown = listed((f"{table.rows[row]} ({label})" for row, label in sorted(dropped.items())), 4).replace("'", "")
         table.notes.append(f"not read, as totals: row {shown}")
         table.drop_rows(set(dropped))
+
+
+def _total_labels(cells: list[str]) -> set[str]:
+    counts = Counter(cell for cell in cells if cell[:1].isalpha() or cell[-1:].isalpha())
+    suspects = {cell for cell in counts if mentions_total(cell)}
+    if not suspects:
+        return set()
+    others = Counter(plain(cell) for cell in cells if cell not in suspects)
+    parts = sum(count for name, count in others.items() if name and not is_known(name))
+    at_the_end = set(takewhile(lambda cell: not cell or cell in suspects, reversed(cells)))
+
+    def is_sum_of_others(cell: str) -> bool:
+        if is_statistic(cell):
+            return cell in at_the_end and parts > 1
+        if is_total(cell):  # `Total demand` may be the only demand there is
+            return others.total() > 0 and (parts > 1 or not rank_as("demand", cell))
+        group = others[_without_total(cell)]
+        return group > 1 or (group == 1 and "" in others)
+
+    return set(filter(is_sum_of_others, suspects))
 
 
 def _without_total(label: str) -> str:

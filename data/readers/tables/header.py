@@ -4,6 +4,7 @@ import re
 from itertools import pairwise
 from statistics import median_high
 
+from ...errors import InputError
 from .dates import is_period
 from .numbers import is_blank, is_number
 from .words import field_of, is_known, is_total, names_item, plain, rank_as, unit_of_time
@@ -12,6 +13,7 @@ Row = tuple[int, list[str]]
 """A row's number in the file, and its cells."""
 
 _SEARCHED_ROWS = 60
+_YEAR = re.compile(r"199\d|20[0-4]\d")
 _UNIT = re.compile(
     r"(in )?(units?|pcs|pieces|ea|each|qty|cases|k?g|t|tons?|tonnes|l|m|h|hours|stk|stuck|eur|usd|gbp|text|date|number"
     r"|day|week|month|period|yyyy.*|dd.*|mm.*|)( (per )?(unit|order|setup|period|week|month|day))*"
@@ -28,6 +30,13 @@ def find_header(rows: list[Row]) -> int | None:
         below = rows[index + 1][1] if index + 1 < len(rows) else []
         numbers = [cell for cell in cells if is_number(cell)]
         wide = _width(cells) + (not cells[0]) >= min(width, max(2, width / 2))
+        if index == 0 and _may_be_year_heading(rows):
+            raise InputError(
+                f"{cells[0]} in row {number} may be a heading; "
+                f"give --header-row {number} if it is, or --header-row 0 if not"
+            )
+        if is_row_of_years(cells) and not any(map(is_number, below)) and sum(map(is_period, below)) > 1:
+            continue
         if numbers and not _numbers_are_periods(cells, numbers, below, first=best is None):
             if wide and (len(numbers) > 1 or _width(cells) == 1 or _starts_with_period(cells)):
                 break
@@ -45,7 +54,7 @@ def find_header(rows: list[Row]) -> int | None:
                 or (after_gap and below and score >= best_score and not repeated)
             ):
                 best, best_score, past_numbers = index, score, False
-            elif not past_numbers and below and _replaces_title(score, best_score, cells):
+            elif not past_numbers and below and _replaces_title(score, best_score):
                 best, best_score = index, score
     return best
 
@@ -56,19 +65,34 @@ def is_units_row(cells: list[str]) -> bool:
     )
 
 
+def is_row_of_years(cells: list[str]) -> bool:
+    """The years that go with a row of months."""
+    filled = [cell for cell in cells if cell]
+    return not cells[0] and all(map(_YEAR.fullmatch, filled)) and filled == sorted(filled)
+
+
 def _width(cells: list[str]) -> int:
     return len(cells) - cells.count("")
 
 
 def _score(cells: list[str]) -> int:
-    filled = [cell for cell in cells if cell]
-    return sum(is_known(cell) or is_period(cell) for cell in filled[:60])
+    filled = [cell for cell in cells if cell and not cell.endswith(":")][:60]  # `Date:` labels a detail
+    periods = sum(map(is_period, filled))
+    return sum(map(is_known, filled)) + (periods if periods > 1 else 0)
 
 
-def _replaces_title(score: tuple[int, int], above: tuple[int, int], cells: list[str]) -> bool:
+def _may_be_year_heading(rows: list[Row]) -> bool:
+    """A lone 2027 above a column of much smaller numbers."""
+    top = ["".join(cells) for _, cells in rows[:_SEARCHED_ROWS] if _width(cells) == 1]
+    if len(top) < min(len(rows), _SEARCHED_ROWS) or len(top) < 3 or not all(map(is_number, top)):
+        return False
+    return _YEAR.fullmatch(top[0]) is not None and all(len(re.split("[.,]", cell)[0]) < 4 for cell in top[1:])
+
+
+def _replaces_title(score: tuple[int, int], above: tuple[int, int]) -> bool:
     if score[1] == 1:  # in a table of one column, a word under a known header is a bad value
-        return score[0] >= above[0]
-    return score[0] == above[0] == 0 and score[1] >= above[1]
+        return score[0] >= above[0] > 0
+    return score[0] == above[0] == 0 and score[1] > above[1]
 
 
 def _starts_with_period(cells: list[str]) -> bool:
@@ -90,9 +114,13 @@ def _numbers_are_periods(cells: list[str], numbers: list[str], below: list[str],
     label = next((cell for cell in cells if cell), "")
     if not below or rank_as("demand", label) or field_of(label) or is_total(label):
         return False
+    if first and not cells[0] and below[0] and cells[1:] == [str(count) for count in range(len(cells) - 1)]:
+        return True  # pandas numbers the columns that have no names
     if not all(re.fullmatch(r"\d{1,8}([.,]0+)?", cell) for cell in numbers):
         return bool(unit_of_time(label)) and len(numbers) > 1 and all(map(is_period, numbers))
     values = [int(re.split("[.,]", cell)[0]) for cell in numbers]
+    if len(values) == 1 and unit_of_time(label) and first and not is_number(below[0]) and is_period(below[0]):
+        return True
     if len(values) == 1:
         return (
             bool(unit_of_time(label))

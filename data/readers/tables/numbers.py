@@ -19,11 +19,11 @@ class Stored(str):
 
 
 _CURRENCY = r"(?:R\$|US\$|[$€£¥₹]|EUR|USD|GBP|CHF)"
-_DRESSING = re.compile(rf"^'|^(-?){_CURRENCY} ?| ?{_CURRENCY}$")
+_DRESSING = re.compile(rf"^'|^(-?){_CURRENCY} ?| ?(?:{_CURRENCY}|(?i:units?|pcs|pieces|ea|stk)\.?)$")
 _SPELLINGS = {
     mark: re.compile(
-        rf"[+-]?(?:(?:\d+|[1-9]\d{{0,2}}(?:[{group} ']\d{{3}})+|[1-9]\d?(?:,\d\d)+,\d{{3}})(?:[{mark}]\d*)?|[{mark}]\d+)"
-        r"(?:[eE][+-]?\d+)?",
+        rf"[+-]?(?:(?:\d+|[1-9]\d{{0,2}}(?:[{group} ']\d{{3}})+|[1-9]\d?(?:,\d\d)+,\d{{3}})"
+        rf"(?:[{mark}]\d*)?|[{mark}]\d+)(?:[eE][+-]?\d+)?",
         re.ASCII,
     )
     for mark, group in (".,", ",.")

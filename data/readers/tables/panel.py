@@ -7,6 +7,7 @@ import numpy as np
 from ...errors import InputError, check_size
 from ...fields import Floats
 from ...files import PathLike
+from ..options import flag
 from .entries import Block, Entries
 from .layout import read_entries
 from .numbers import decimal_mark, not_a_number, read_numbers
@@ -46,7 +47,7 @@ class Panel:
 def read_panel(path: PathLike, request: Request, content: bytes | None = None) -> tuple[Panel, list[int]]:
     """The panel, and the positions of the items that were asked for."""
     options = request.options
-    table = read_table(path, options, content)
+    table = read_table(path, options, content, target=request.target)
     entries = read_entries(table, request)
     shape = (len(entries.names), entries.timeline.periods)
     check_size("item-periods", shape[0] * shape[1], MAX_PANEL_ENTRIES, "split the table")
@@ -61,6 +62,8 @@ def read_panel(path: PathLike, request: Request, content: bytes | None = None) -
     panel = Panel(entries.names, entries.timeline.labels, np.zeros(shape), entries.itemised, table.notes)
     panel.blocks = entries.values
     _add_values(panel, entries, mark, request)
+    if 0 in panel.errors and panel.errors[0].startswith(f"row {table.rows[0]},"):
+        panel.errors[0] += table.header_advice()
     for name, block in entries.fields.items():
         panel.fields[name] = _field(panel, name, block, mark)
     chosen = [find("--item", name, panel.names, by_position=False) for name in options.item]
@@ -77,7 +80,9 @@ def _add_values(panel: Panel, entries: Entries, mark: str, request: Request) -> 
         for cell in bad:
             if (item := int(block.items[cell])) not in panel.errors:
                 panel.errors[item] = f"{block.place(cell)}: {not_a_number(block.cells[cell], mark)}"
-        if request.options.missing == "zero" and (blank := np.isnan(numbers)).any():
+        if request.sparse:
+            numbers[np.isnan(numbers)] = 0
+        elif request.options.missing == "zero" and (blank := np.isnan(numbers)).any():
             numbers[blank] = 0
             panel.notes.append(f"{int(blank.sum()):,} blank cells were read as 0")
         np.add.at(panel.values, (block.items, block.periods), numbers)
@@ -96,7 +101,7 @@ def _add_values(panel: Panel, entries: Entries, mark: str, request: Request) -> 
             outside = ~np.logical_or.accumulate(listed, 1) | ~np.logical_or.accumulate(listed[:, ::-1], 1)[:, ::-1]
             panel.values[outside] = np.nan
             absent = int(np.count_nonzero((~listed & ~outside)[:, listed.any(axis=0)]))
-        if absent:
+        if absent and not request.sparse:
             panel.notes.append(f"{absent:,} item-period pairs have no row and were read as 0")
 
 
@@ -137,5 +142,5 @@ def _field(panel: Panel, name: str, block: Block, mark: str) -> Floats:
     found[constant] = low[constant, None]
     for cell in np.flatnonzero(np.isnan(found[owners, times])).tolist():
         if known[owners[cell]].any():
-            fail(cell, f"{name} is blank")
+            fail(cell, f"{name} is blank; fill it in, or give {flag(name)} for all periods")
     return found[:, :1] if (constant | ~known.any(axis=1)).all() else found

@@ -1,14 +1,22 @@
 """Which of a table's series hold the values that are wanted, and which hold costs."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 from ...errors import InputError
 from ..options import TableOptions, flag
 from .numbers import is_blank, mostly_numbers
-from .words import as_argument, field_of, find, listed, plain, rank_as
+from .words import as_argument, field_of, find, is_total, listed, names_detail, plain, rank_as
 
-_NOT_DEMAND = {"price", "cost", "costs", "cumulative", "inventory", "stock", "growth", "capacity"}
+_OTHER_MEASURES = re.compile(
+    r"\b(price|preis|prix|precio|costs?|revenue|umsatz|profit|margin|discount|promo\w*|cumulative|cum|inventory|stock"
+    r"|hand|bestand|growth|capacity|lower|upper|error|plant|werk|warehouse|lead)\b"
+)
+
+
+class AbsentSeriesError(InputError):
+    """No series in the table is marked as the one that is wanted."""
 
 
 @dataclass(frozen=True)
@@ -23,6 +31,12 @@ class Request:
     named_fields: tuple[tuple[str, str], ...] = ()
     """Fields that the user tied to a header."""
     with_fields: bool = True
+    sparse: bool = False
+    """Periods may be absent, as in a list of orders."""
+    has_items: bool = False
+    """A column names the items, so only one series can be the values."""
+    marked_only: bool = False
+    """Take no series whose header does not say that it is the target."""
 
 
 @dataclass(frozen=True)
@@ -69,10 +83,14 @@ def assign_roles(
     rest = [index for index in free if index not in fields.values()]
     numeric = [index for index in rest if mostly_numbers(series[index])]
     if everything:
-        values = numeric
+        values = [index for index in numeric if not is_total(names[index])] or numeric
     elif not values:
-        values = _choose(noun, names, rest, numeric, request, notes)
+        values = _choose(noun, names, series, rest, numeric, request, notes)
+    if request.has_items and len(values) > 1:
+        raise InputError(f"a table that names its items takes one --column, not {listed(names[i] for i in values)}")
     for index in values:
+        if re.search(r"000|thousand|million", names[index], re.IGNORECASE) and rank_as("demand", names[index]):
+            notes.append(f"the numbers under {names[index]!r} were taken as they stand, and not scaled")
         if not any(series[index]):
             raise InputError(f"the {request.target} {noun} {names[index] or index + 1!r} is empty")
     if not values:
@@ -83,7 +101,13 @@ def assign_roles(
 
 
 def _choose(
-    noun: str, names: Sequence[str], rest: list[int], numeric: list[int], request: Request, notes: list[str]
+    noun: str,
+    names: Sequence[str],
+    series: Sequence[Sequence[str]],
+    rest: list[int],
+    numeric: list[int],
+    request: Request,
+    notes: list[str],
 ) -> list[int]:
     ranks = {
         index: rank_as(request.target, names[index])
@@ -91,16 +115,25 @@ def _choose(
         if index in numeric or len(plain(names[index]).split()) == 1 or not numeric
     }
     top = max(ranks.values(), default=0)
+    # `Orders` is a plan beside a column of demand, and without one it is the demand itself.
+    only_orders = all(plain(names[index]).startswith("order") for index, rank in ranks.items() if rank)
+    if request.marked_only and (not top or (only_orders and not any(rank_as("demand", name) for name in names))):
+        raise AbsentSeriesError(f"no {noun} is headed {request.target}; name one with --column")
     candidates = [index for index, rank in ranks.items() if rank == top] if top else numeric
+    if top == 1:  # `Sales` is the demand beside `Price`, but beside `Widget` it may be one of two products
+        candidates = sorted({*candidates, *(index for index in numeric if _may_be_demand(names[index], series[index]))})
+    if request.options.item and not request.has_items and len(candidates) > 1:
+        return numeric  # --item picks among them
     titles = [names[index] or f"{noun} {index + 1}" for index in candidates]
-    if len(candidates) > 1 and not request.several:
+    if len(candidates) > 1 and (request.has_items or not request.several):
+        each = "" if request.has_items else ", or give --column all to take each as an item"
         raise InputError(
             f"the {noun}s {listed(titles)} could each be the {request.target}; choose one, as in "
-            f"--column {as_argument(names, candidates[0])}, or give --column all to take each as an item"
+            f"--column {as_argument(names, candidates[0])}{each}"
         )
     if len(candidates) == 1 and not top and not request.several:
         name = names[candidates[0]]
-        others = rank_as("demand", name) or _NOT_DEMAND.intersection(plain(name).split()) or "%" in name
+        others = rank_as("demand", name) == 2 or _is_other_measure(name)
         if others:
             raise InputError(
                 f"the only {noun} of numbers is {name!r}, which does not look like {request.target} by period; "
@@ -109,3 +142,17 @@ def _choose(
         if name:
             notes.append(f"read the {noun} {name!r} as {request.target}")
     return candidates
+
+
+def _is_other_measure(name: str) -> bool:
+    return "%" in name or _OTHER_MEASURES.search(plain(name)) is not None
+
+
+def _may_be_demand(name: str, cells: Sequence[str]) -> bool:
+    described = (
+        _is_other_measure(name)
+        or names_detail(name)
+        or rank_as("production", name)
+        or plain(name) in ("value", "amount", "total")
+    )
+    return not described and len(set(cells) - {"", "0", "1"}) > 0 and (len(cells) == 1 or len(set(cells)) > 1)

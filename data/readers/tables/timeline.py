@@ -13,6 +13,7 @@ from .calendars import Calendar, calendar_of
 from .dates import STYLES, WEEKDAYS, Stamp, is_period, stamp
 from .grid import MAX_TABLE_ROWS
 from .numbers import is_number
+from .roles import Request
 from .words import listed, mentions_total, plain, unit_of_time
 
 Indices = NDArray[np.intp]
@@ -23,22 +24,26 @@ class Timeline:
     positions: Indices
     """The period, from 0, of each label that was given."""
     labels: tuple[str, ...] | None
+    is_dated: bool = False
+    """Whether the labels themselves give the order."""
 
     @property
     def periods(self) -> int:
         return int(self.positions.max()) + 1
 
 
-def timeline(labels: Sequence[str], hint: str | None, options: TableOptions, notes: list[str]) -> Timeline:
+def timeline(labels: Sequence[str], hint: str | None, request: Request, notes: list[str]) -> Timeline:
     """Equal labels share a period. Labels that are not dates or numbers keep the order of the file."""
-    distinct = list(dict.fromkeys(labels))
+    options, distinct = request.options, list(dict.fromkeys(labels))
+    if request.sparse:  # absent periods are usual, and need no remark
+        options, notes = options.model_copy(update={"missing": "skip"}), []
     counted = distinct[0] == "1" and all(label == str(number) for number, label in enumerate(distinct, 1))
     calendar = None if counted or options.dates == "text" else _calendar(distinct, hint, options)
     positions, names = (
         (range(len(distinct)), distinct) if calendar is None else _fit(distinct, calendar, options, notes)
     )
     position_of = dict(zip(distinct, positions, strict=True))
-    return Timeline(np.array([position_of[label] for label in labels]), tuple(names))
+    return Timeline(np.array([position_of[label] for label in labels]), tuple(names), counted or calendar is not None)
 
 
 def period_by_period(labels: Sequence[str], items: Indices) -> Timeline:
@@ -85,13 +90,18 @@ def unit_named(header: str, label: str) -> str | None:
 
 
 def _calendar(labels: list[str], hint: str | None, options: TableOptions) -> Calendar | None:
+    fill = options.missing == "zero"
+    if all(map(str.isdecimal, labels)) and (sizes := set(map(len, labels))) not in ({6}, {8}) and max(sizes) < 16:
+        return calendar_of([Stamp("number", int(label)) for label in labels], hint, fill=fill)
     styles = [style for style in STYLES if not options.dates or style == options.dates or style not in STYLES[:3]]
     readings: dict[str, Calendar] = {}
     for style in styles:
         if stamps := _stamps(labels, style, hint):
-            readings[style] = calendar_of(stamps, hint, fill=options.missing == "zero")
+            readings[style] = calendar_of(stamps, hint, fill=fill)
             if stamps[0].unit == "number" or (stamps[0].unit == "day" and labels[0][:4].isdecimal()):
                 break  # every style reads these alike
+    if not readings and (counts := _counts_after_one_word(labels)):
+        return calendar_of([Stamp("number", count) for count in counts], hint, fill=fill)
     if not readings:
         _refuse_mixture(labels, styles, hint)
         return None
@@ -110,6 +120,14 @@ def _calendar(labels: list[str], hint: str | None, options: TableOptions) -> Cal
         flags = " or ".join(f"--dates {order}" for order in (style, *differing))
         raise InputError(f"dates such as {listed(labels[:3])} can be read in more than one order; give {flags}")
     return calendar
+
+
+def _counts_after_one_word(labels: list[str]) -> list[int]:
+    """The numbers in `Sprint 1`, `Sprint 2` and so on."""
+    lead = labels[0].rstrip("0123456789")
+    counts = [label[len(lead) :] if label.startswith(lead) else "" for label in labels]
+    regular = lead[:1].isalpha() and all(count.isdecimal() and len(count) < 5 for count in counts)
+    return list(map(int, counts)) if regular else []
 
 
 def _stamps(labels: list[str], style: str, hint: str | None) -> list[Stamp] | None:

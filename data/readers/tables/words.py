@@ -88,7 +88,7 @@ def rank_as(target: str, header: str) -> int:
     if words & _MEASURE_OF_DEMAND or field_of(header) or plain(header) in ON_HAND or "%" in header:
         return 0
     if target == "production":
-        return int(plain(header) in ("quantity", "qty", "units"))
+        return 0
     return 2 if words & DEMAND else int(bool(words & QUANTITY))
 
 
@@ -122,11 +122,15 @@ def is_total(label: str) -> bool:
     rest = [word for word in words if word not in _TOTAL]
     if len(rest) < len(words):
         return not rest or is_known(" ".join(rest))
+    return is_statistic(label)
+
+
+def is_statistic(label: str) -> bool:
     return plain(label) in _STATISTIC
 
 
 def mentions_total(label: str) -> bool:
-    return not _TOTAL.isdisjoint(plain(label).split()) or plain(label) in _STATISTIC
+    return not _TOTAL.isdisjoint(plain(label).split()) or is_statistic(label)
 
 
 def find(what: str, wanted: str, names: Sequence[str], *, by_position: bool = True) -> int:

@@ -21,7 +21,7 @@ def is_workbook(content: bytes) -> bool:
     return content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0"))
 
 
-def read_workbook(content: bytes, sheet: str | None, notes: list[str]) -> Grid:
+def read_workbook(content: bytes, sheet: str | None, target: str, notes: list[str]) -> Grid:
     from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
     try:
@@ -36,7 +36,7 @@ def read_workbook(content: bytes, sheet: str | None, notes: list[str]) -> Grid:
             for about in book.sheets_metadata
             if about.typ == SheetTypeEnum.WorkSheet and about.visible == SheetVisibleEnum.Visible
         ]
-        chosen = _choose(book, shown or names)
+        chosen = _choose(book, shown or names, target)
         if len(names) > 1:
             notes.append(f"read the sheet {chosen!r}, and not {listed(name for name in names if name != chosen)}")
         return _grid(book.get_sheet_by_name(chosen))
@@ -44,23 +44,21 @@ def read_workbook(content: bytes, sheet: str | None, notes: list[str]) -> Grid:
         raise InputError(f"cannot be opened as a workbook ({error}); is it damaged, or locked by a password?") from None
 
 
-def _choose(book: Any, names: list[str]) -> str:
+def _choose(book: Any, names: list[str], target: str) -> str:
     if not names:
         raise InputError("the workbook has no sheets")
     if len(names) == 1:
         return names[0]
-    counts = {name: _count_numbers(book.get_sheet_by_name(name)) for name in names}
+    tops = {name: [_text(v) for row in book.get_sheet_by_name(name).to_python(nrows=60) for v in row] for name in names}
+    counts = {name: sum(map(is_number, cells)) for name, cells in tops.items()}
     tables = [name for name in names if counts[name] > 1] or [max(names, key=counts.__getitem__)]
-    if len(named := [name for name in tables if rank_as("demand", name)]) == 1 and rank_as("demand", named[0]) == 2:
-        return named[0]
-    if len(tables) > 1:
-        example = as_argument(tables, tables.index((named or tables)[0]))
-        raise InputError(f"the sheets {listed(tables)} all hold numbers; choose one, as in --sheet {example}")
-    return tables[0]
-
-
-def _count_numbers(sheet: Any) -> int:
-    return sum(is_number(_text(value)) for row in sheet.to_python(nrows=100) for value in row)
+    named = [name for name in tables if rank_as(target, name) == 2]
+    headed = [name for name in tables if rank_as(target, name) or any(rank_as(target, cell) for cell in tops[name])]
+    for likely in (tables, named, headed):
+        if len(likely) == 1:
+            return likely[0]
+    example = as_argument(names, names.index((named or headed or tables)[0]))
+    raise InputError(f"the sheets {listed(tables)} all hold numbers; choose one, as in --sheet {example}")
 
 
 def _grid(sheet: Any) -> Grid:

@@ -1,0 +1,122 @@
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from ..options import MethodOptions, SolverOptions, parse_assignments
+from ..output import JsonFlag, finish, print_json, print_notes
+from ..saving import refuse_overwriting
+from ..source import Source, SourceOptions, parse_value
+
+if TYPE_CHECKING:
+    from ...data.problem import Problem
+    from ...solvers.appraising import Appraisal
+
+
+def evaluate(
+    source: Source,
+    reading: SourceOptions,
+    solving: SolverOptions,
+    plan_file: Annotated[
+        str | None, typer.Argument(metavar="[PLAN]", help="Your plan: a table, a saved solution, or JSON or TOML.")
+    ] = None,
+    plan: Annotated[str | None, typer.Option(metavar="PLAN", help="The same, or quantities such as 210,0,150.")] = None,
+    plan_column: Annotated[str | None, typer.Option(metavar="NAME", help="The plan's column or row.")] = None,
+    plan_option: Annotated[
+        list[str] | None, typer.Option(metavar="NAME=VALUE", help="A table flag for the plan, such as sheet=May.")
+    ] = None,
+    method: Annotated[str | None, typer.Option(help="The method that finds the optimum.")] = None,
+    option: MethodOptions = None,
+    out: Annotated[Path | None, typer.Option(metavar="FILE", help="Write the comparison as a table or JSON.")] = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Cost your own plan beside the optimum and the rules of thumb."""
+    from ...data.errors import InputError
+    from ...data.writers import check_table_path, write_json, write_table
+    from ...solvers.appraising import appraise
+
+    if plan and plan_file:
+        raise InputError("give the plan once, as PLAN or as --plan")
+    if out:
+        check_table_path(out)
+        refuse_overwriting("--out", out, source, plan or plan_file)
+    problem = reading.load_problem(source)
+    options = {name.replace("-", "_"): value for name, value in parse_assignments("--plan-option", plan_option).items()}
+    options |= {"column": plan_column} if plan_column else {}
+    given = _given_plan(problem, source, reading, plan or plan_file, options)
+    settings = solving.arguments()
+    appraisal = appraise(problem, given, method, **(parse_assignments("--option", option) | settings))
+    if out:
+        write_json(out, appraisal.to_dict()) if out.suffix.lower() == ".json" else write_table(out, appraisal.table())
+        typer.echo(f"wrote {out}", err=True)
+    if as_json:
+        print_json(appraisal.to_dict())
+    else:
+        _print(appraisal)
+    print_notes(appraisal.notes)
+    finish(appraisal.optimum.solved and not (appraisal.given and appraisal.given.violations))
+
+
+def _given_plan(
+    problem: "Problem", source: str, reading: SourceOptions, plan: str | None, options: dict[str, Any]
+) -> Any:
+    """Without PLAN, a table may hold the plan beside the demand."""
+    import os
+    import re
+
+    from ...data.errors import InputError
+    from ...data.readers.plan_file import read_plan
+    from ...data.readers.source import is_table
+    from ...data.readers.tables.roles import AbsentSeriesError
+
+    if plan and not os.path.exists(plan) and not isinstance(typed := parse_value("--plan", plan), str):
+        if options:
+            raise InputError("--plan-column and --plan-option apply to a plan in a file")
+        return [typed] if isinstance(typed, float) else typed
+    if not plan and not is_table(source):
+        if options or problem.kind != "lot_sizing":
+            raise InputError("give the plan to evaluate, as in: lotsmith evaluate SOURCE plan.json")
+        return None
+    same_table = not plan or (os.path.exists(plan) and os.path.exists(source) and os.path.samefile(plan, source))
+    inherited = {name: value for name, value in reading.arguments().items() if name not in ("column", "missing")}
+    try:
+        found, notes = read_plan(
+            plan or source,
+            problem,
+            (inherited if same_table and is_table(source) else {}) | options,
+            beside_demand=same_table,
+        )
+    except InputError as error:
+        if isinstance(error, AbsentSeriesError) and not plan and not options:
+            print_notes(["no plan was given and the table has no production; --plan-column names a column"])
+            return None
+        text = re.sub(r", or give --column all.*", "", str(error)).replace("--column", "--plan-column")
+        raise type(error)(re.sub(r"--(?!plan)([a-z-]+) ", r"--plan-option \1=", text)) from None
+    print_notes(f"the plan: {note}" for note in notes if not same_table)
+    return found
+
+
+def _print(appraisal: "Appraisal") -> None:
+    from ...reports.text import columns_table, plain_console, show
+
+    console, given, best = plain_console(), appraisal.given, appraisal.optimum
+    rival = "the optimum" if best.status == "optimal" else "the best plan found"
+    if given and given.violations:
+        console.print(f"your plan is not feasible: {'; '.join(given.violations)}", style="bold red")
+    elif given and given.saving:
+        change = f"{'saves' if given.saving > 0 else 'costs more by'} {show(abs(given.saving))}"
+        console.print(
+            f"your plan costs {show(given.cost)}; {rival} {change} ({abs(given.saving_share or 0):.1%})", style="bold"
+        )
+    elif given:
+        console.print(
+            f"your plan costs {show(given.cost)}" + (f", as does {rival}" if best.solved else ""), style="bold"
+        )
+    if not given or not best.solved:
+        console.print(best.status + (f": cost {show(best.objective)}" if best.solved else ""), style="bold")
+    if appraisal.plans:
+        columns = appraisal.table()
+        shares = columns.pop("saving_share")
+        columns["saving %"] = [None if share is None else round(100 * share, 1) for share in shares]
+        console.print()
+        console.print(columns_table(columns))

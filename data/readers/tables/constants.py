@@ -1,0 +1,65 @@
+"""Costs that stand around a table as single cells: `Setup cost | 500`, `Setup cost: 500`, or one above the other."""
+
+import re
+from itertools import pairwise
+
+from ...errors import InputError
+from .header import Row, is_units_row
+from .numbers import is_number
+from .words import field_of, is_known, plain
+
+_SEARCHED_ROWS = 60
+
+
+def take_constants(rows: list[Row], header_row: int | None) -> dict[str, tuple[str, int]]:
+    """Cut them out of `rows`, and give each field's value and row."""
+    constants: dict[str, tuple[str, int]] = {}
+    for index in range(len(rows)):
+        number, cells = rows[index]
+        if _SEARCHED_ROWS <= index < len(rows) - _SEARCHED_ROWS or number == header_row or not any(cells):
+            continue
+        for field, value in _cut_stacked(rows[index : index + 3]) or _cut_pair(cells) or _cut_sentence(cells):
+            if field in constants:
+                raise InputError(f"rows {constants[field][1]} and {number} both give {field}")
+            constants[field] = (value, number)
+    if constants:
+        rows[:] = [row for row in rows if any(row[1])]
+    return constants
+
+
+def _cut_pair(cells: list[str]) -> list[tuple[str, str]]:
+    for name, value in pairwise([column for column, cell in enumerate(cells) if cell][-3:]):
+        field = field_of(cells[name]) if name == 0 or not cells[name - 1] else None
+        rest = [cell for cell in cells[value + 1 :] if cell]
+        near = value - name <= (1 if field == "capacity" else 2)  # further off, it belongs to one period
+        is_mark = plain(cells[name]) == "setup" and cells[value] in ("0", "1")
+        if field and near and is_number(cells[value]) and not is_mark and (not rest or is_units_row(rest)):
+            found = [(field, cells[value])]
+            cells[name:] = [""] * (len(cells) - name)
+            return found
+    return []
+
+
+def _cut_sentence(cells: list[str]) -> list[tuple[str, str]]:
+    filled = [cell for cell in cells if cell]
+    parts = re.split(r"\s*[:=]\s*", filled[0]) if len(filled) == 1 else []
+    if len(parts) == 2 and (field := field_of(parts[0])) and is_number(parts[1]):
+        cells[:] = [""] * len(cells)
+        return [(field, parts[1])]
+    return []
+
+
+def _cut_stacked(rows: list[Row]) -> list[tuple[str, str]]:
+    """A row of field names over one row of numbers, which no further numbers follow."""
+    (_, names), (_, values), (_, after), *_ = *rows, (0, []), (0, [])
+    fields = [field_of(name) for name in names[:20] if name]
+    if not fields or not all(fields) or (any(map(is_number, after)) and not any(map(is_known, after))):
+        return []
+    columns = [column for column, name in enumerate(names) if name]
+    if columns != [column for column, value in enumerate(values) if value and is_number(value)] or len(fields) != len(
+        columns
+    ):
+        return []
+    found = [(str(field), values[column]) for field, column in zip(fields, columns, strict=True)]
+    names[:], values[:] = [""] * len(names), [""] * len(values)
+    return found

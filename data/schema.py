@@ -1,0 +1,59 @@
+"""The JSON Schema of problem files."""
+
+import ast
+import inspect
+from itertools import pairwise
+from typing import Any
+
+from pydantic.json_schema import models_json_schema
+
+from .kinds import KINDS, problem_class
+from .problem import Problem
+from .versions import PROBLEM_FORMAT_VERSION
+
+
+def problem_schema(kind: str | None = None) -> dict[str, Any]:
+    """The schema of one kind or of all. It checks names, types and ranges; `load` checks how fields fit together."""
+    classes = {name: problem_class(name) for name in ([kind] if kind else KINDS)}
+    references, schema = models_json_schema([(problem, "validation") for problem in classes.values()])
+    choices = {name: references[problem, "validation"] for name, problem in classes.items()}
+    for name, problem in classes.items():
+        definition = schema["$defs"][choices[name]["$ref"].rpartition("/")[2]]
+        for field, description in _field_descriptions(problem).items():
+            definition["properties"].get(field, {}).setdefault("description", description)
+        definition["properties"] |= {
+            "format_version": {"const": PROBLEM_FORMAT_VERSION, "default": 1},
+            "$schema": {"type": "string"},
+        }
+    return {
+        "$schema": "https://json-schema.org/draft/2020-12/schema",
+        "title": f"Lotsmith problem file, format version {PROBLEM_FORMAT_VERSION}",
+        "type": "object",
+        "required": ["kind"],
+        "properties": {"kind": {"enum": list(classes)}},
+        # Branching on the kind makes editors report the faulty field, where oneOf would report every kind.
+        "allOf": [
+            {"if": {"required": ["kind"], "properties": {"kind": {"const": name}}}, "then": choice}
+            for name, choice in choices.items()
+        ],
+        **_with_standard_bounds(schema),
+    }
+
+
+def _field_descriptions(problem: type[Problem]) -> dict[str, str]:
+    """The strings under the fields. Pydantic can read them too, but only at a cost to every start-up."""
+    found = {}
+    for owner in reversed([base for base in problem.__mro__ if issubclass(base, Problem)]):
+        (definition,) = ast.parse(inspect.getsource(owner)).body
+        for field, below in pairwise(getattr(definition, "body", [])):
+            if isinstance(field, ast.AnnAssign) and isinstance(below, ast.Expr):
+                found[ast.unparse(field.target)] = " ".join(ast.literal_eval(below.value).split())
+    return found
+
+
+def _with_standard_bounds(part: Any) -> Any:
+    """Pydantic leaves its own names for a bound that follows a validator."""
+    names = {"ge": "minimum", "gt": "exclusiveMinimum", "le": "maximum", "lt": "exclusiveMaximum"}
+    if isinstance(part, dict):
+        return {names.get(key, key): _with_standard_bounds(value) for key, value in part.items()}
+    return [_with_standard_bounds(value) for value in part] if isinstance(part, list) else part

@@ -1,0 +1,87 @@
+"""Pictures of lot sizing: orders and stock over time, and the shortest path."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from numpy.typing import ArrayLike
+
+from ..data.errors import InputError
+from ..data.fields import Floats
+from ..data.lot_sizing import LotSizing
+from ..data.solution import Solution
+from .lot_path import plot_path
+from .plots import ACCENT, DEMAND, PRODUCTION, SHORTAGE, STOCK, label_periods, legend_above, prepare_axes
+from .text import show
+
+if TYPE_CHECKING:
+    from ..solvers.batch import CatalogueSolution
+
+VIEWS = {"path": plot_path}
+
+_MAX_BARS = 150
+_MAX_POINTS = 1_000
+
+
+def plot_solution(solution: Solution, ax: Axes | None = None) -> Axes:
+    """Orders and demand as bars, and the stock or backlog at the end of each period."""
+    problem, plan = solution.problem, solution.plan
+    if not isinstance(problem, LotSizing) or plan is None:
+        raise InputError("this picture needs a lot_sizing solution with a plan")
+    title = f"{problem.name or 'Orders and stock'}: cost {show(solution.objective)} ({solution.status})"
+    stock = np.subtract(plan.inventory, plan.backlog)
+    capacity = None if problem.capacity is None else problem.series("capacity")
+    return _plot_schedule(problem.demand, plan.production, stock, problem.period_labels, title, ax, capacity=capacity)
+
+
+def plot_catalogue(result: "CatalogueSolution", ax: Axes | None = None) -> Axes:
+    """The totals over the items that have a plan; one item's backlog offsets another's stock."""
+    planned, catalogue = ~np.isnan(result.objectives), result.catalogue
+    demand, production = catalogue.demand[planned].sum(axis=0), result.production[planned].sum(axis=0)
+    opening = sum(catalogue.fields_of(item).get("initial_inventory", 0) for item in np.flatnonzero(planned).tolist())
+    stock = np.round(opening + np.cumsum(production - demand), 6)
+    title = f"{result.planned:,} items together: cost {show(result.objective)} ({result.status})"
+    return _plot_schedule(demand, production, stock, catalogue.period_labels, title, ax)
+
+
+def _plot_schedule(
+    demand: ArrayLike,
+    production: ArrayLike,
+    stock: ArrayLike,
+    labels: Sequence[str] | None,
+    title: str,
+    ax: Axes | None = None,
+    *,
+    capacity: Floats | None = None,
+) -> Axes:
+    """Negative `stock` is backlog. Of a long horizon, averages over equal stretches are drawn."""
+    last = np.size(demand)
+    stretch = -(-last // _MAX_POINTS)
+    starts = np.arange(0, last, stretch)
+    edges = np.append(starts, last) + 0.5
+
+    def drawn(values: ArrayLike) -> Floats:
+        return np.add.reduceat(np.asarray(values, dtype=float), starts) / np.diff(edges)
+
+    ax = prepare_axes(ax, title, "period", "units" if stretch == 1 else f"units, averaged over {stretch:,} periods")
+    middles = (edges[:-1] + edges[1:]) / 2
+    if last <= _MAX_BARS:
+        ax.bar(middles - 0.2, drawn(production), 0.4, color=PRODUCTION, label="production")
+        ax.bar(middles + 0.2, drawn(demand), 0.4, color=DEMAND, alpha=0.45, label="demand")
+    else:
+        ax.stairs(drawn(production), edges, fill=True, color=PRODUCTION, alpha=0.7, label="production")
+        ax.stairs(drawn(demand), edges, color=DEMAND, linewidth=0.7, label="demand")
+    line: dict[str, Any] = {"marker": "o", "markersize": 4} if last <= 60 else {"linewidth": 0.8}
+    ax.plot(middles, drawn(np.maximum(stock, 0)), color=STOCK, label="closing stock", **line)
+    if (backlog := drawn(np.minimum(stock, 0))).any():
+        ax.bar(middles, backlog, 0.8 * stretch, color=SHORTAGE, label="backlog")
+    if capacity is not None and capacity.min() <= 3 * max(np.max(production), np.max(demand)):
+        top = 3 * max(np.max(production), np.max(demand))  # a capacity far above the plan would flatten it
+        limit = np.where(drawn(capacity) <= top, drawn(capacity), np.nan)
+        ax.stairs(limit, edges, baseline=None, color=ACCENT, linestyle="--", linewidth=1.5, label="capacity")
+    ax.axhline(0, color=DEMAND, linewidth=0.6)
+    ax.set_xlim(edges[0], edges[-1])
+    label_periods(ax, labels, last)
+    legend_above(ax)
+    return ax

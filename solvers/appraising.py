@@ -1,0 +1,135 @@
+"""`appraise`: what a given plan costs, beside the optimum and the usual rules of thumb."""
+
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field, replace
+from typing import Any
+
+from ..data.display import data_frame, table_html
+from ..data.errors import InputError
+from ..data.kinds import plan_class
+from ..data.lot_sizing import LotSizing, LotSizingPlan
+from ..data.problem import Evaluation, Plan, Problem
+from ..data.solution import Solution, to_plain
+from .lot_sizing.heuristics import RULES
+from .settings import same_cost
+from .solving import solve
+
+APPRAISAL_FORMAT_VERSION = 1
+
+
+@dataclass(frozen=True)
+class CostedPlan:
+    name: str
+    """`given`, `optimum` (`best_found` without a proof), or a rule's name."""
+    cost: float
+    breakdown: Mapping[str, float]
+    violations: tuple[str, ...] = ()
+    saving: float | None = None
+    """How much less the optimum costs. None if this plan breaks a rule, since it then does a different job."""
+
+    @property
+    def saving_share(self) -> float | None:
+        return None if self.saving is None else self.saving / abs(self.cost) if self.cost else 0.0
+
+
+@dataclass(frozen=True)
+class Appraisal:
+    given: CostedPlan | None
+    plans: tuple[CostedPlan, ...]
+    """The given plan, the optimum and the rules."""
+    optimum: Solution = field(repr=False)
+    notes: tuple[str, ...] = ()
+
+    def table(self) -> dict[str, list[Any]]:
+        parts = dict.fromkeys(part for plan in self.plans for part in plan.breakdown)
+        return {
+            "plan": [plan.name for plan in self.plans],
+            "feasible": [not plan.violations for plan in self.plans],
+            **{part: [plan.breakdown.get(part, 0.0) for plan in self.plans] for part in parts},
+            **{name: [getattr(plan, name) for plan in self.plans] for name in ("cost", "saving", "saving_share")},
+        }
+
+    def to_pandas(self) -> Any:
+        return data_frame(self.table())
+
+    def _repr_html_(self) -> str:
+        return table_html(self.table())
+
+    def to_dict(self) -> dict[str, Any]:
+        """`status`, `objective` and `bound` are the optimum's; `cost`, `feasible` and `saving` the given plan's."""
+        best, given = self.optimum, self.given
+        plans = [
+            asdict(plan) | {"feasible": not plan.violations, "saving_share": plan.saving_share} for plan in self.plans
+        ]
+        own = {
+            key: plans[0][key] if given else None
+            for key in ("cost", "feasible", "violations", "saving", "saving_share")
+        }
+        head = {"format_version": APPRAISAL_FORMAT_VERSION, "kind": best.problem.kind}
+        answer = {name: getattr(best, name) for name in ("status", "objective", "bound")}
+        summary = best.plan.summary() if best.plan else {}
+        report: dict[str, Any] = to_plain(head | summary | answer | own | {"plans": plans, "notes": self.notes})
+        return report
+
+
+def appraise(problem: Problem, plan: Any = None, method: str | None = None, **settings: Any) -> Appraisal:
+    """Cost `plan`, which is a plan, a solution, or for lot sizing the quantities made. The rest goes to `solve`."""
+    if not isinstance(problem, Problem):
+        raise InputError(f"expected a problem such as LotSizing, not {type(problem).__name__}")
+    notes: list[str] = []
+    costed = {} if plan is None else {"given": _evaluate(problem, _as_plan(problem, plan), notes)}
+    best = solve(problem, method, **settings)
+    if best.plan is not None:
+        costed["optimum" if best.status == "optimal" else "best_found"] = Evaluation(best.breakdown)
+    if isinstance(problem, LotSizing):
+        for rule in RULES:
+            if (result := rule(problem)).plan is not None:
+                costed[rule.__name__] = _evaluate(problem, result.plan, notes)
+                notes += [note.replace("rule's", "rules'") for note in result.notes]
+    plans = tuple(_beside(name, evaluation, best) for name, evaluation in costed.items())
+    if best.discretisation and any((row.saving or 0) < 0 for row in plans):
+        notes.append("the optimum is that of a discretised problem, which a plan off its grid can beat")
+    return Appraisal(None if plan is None else plans[0], plans, best, tuple(dict.fromkeys((*best.notes, *notes))))
+
+
+def _as_plan(problem: Problem, plan: Any) -> Plan:
+    if isinstance(plan, Solution):
+        plan = plan.plan
+        if plan is None:
+            raise InputError("that solution has no plan")
+    if isinstance(plan, plan_class(problem.kind)):
+        return plan
+    if isinstance(plan, Plan):
+        raise InputError(f"expected a {problem.kind} plan, not {type(plan).__name__}")
+    from ..data.readers.plan_file import plan_from_fields
+
+    return plan_from_fields(problem, plan if isinstance(plan, Mapping) else {"production": plan})
+
+
+def _evaluate(problem: Problem, plan: Plan, notes: list[str]) -> Evaluation:
+    evaluation = problem.evaluate(plan)
+    if not problem.extensions or not evaluation.feasible:
+        return evaluation
+    if not isinstance(plan, LotSizingPlan):
+        notes.append("the given plan was neither checked against the problem's extensions nor charged their costs")
+        return evaluation
+    # Extensions exist only as parts of a model, so the plan is held fixed in one.
+    import pyomo.environ as pyo
+
+    from ..formulations.building import build
+
+    model = build(problem)
+    model.given_lot = pyo.Constraint(model.periods, rule=lambda m, t: m.production[t] == plan.production[t - 1])
+    model.given_setup = pyo.Constraint(model.periods, rule=lambda m, t: m.setup[t] == plan.setup[t - 1])
+    held = solve(model)
+    if held.plan is None:
+        names = ", ".join(extension["name"] for extension in problem.extensions)
+        return replace(evaluation, violations=(f"it breaks an extension of the problem ({names})",))
+    return Evaluation(held.breakdown)
+
+
+def _beside(name: str, evaluation: Evaluation, best: Solution) -> CostedPlan:
+    cost, saving = evaluation.total, None
+    if evaluation.feasible and best.plan is not None and best.objective is not None:
+        saving = 0.0 if same_cost(cost, best.objective) else cost - best.objective
+    return CostedPlan(name, cost, dict(evaluation.breakdown), evaluation.violations, saving)

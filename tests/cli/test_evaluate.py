@@ -1,0 +1,94 @@
+import json
+
+import pytest
+
+from lotsmith.data import InputError, LotSizing
+from lotsmith.solvers import appraise
+from tests.support import run, run_json
+
+COSTS = ("--setup-cost", 500, "--holding-cost", 2)
+
+
+@pytest.fixture
+def demand(tmp_path):
+    (path := tmp_path / "demand.csv").write_text("Month,Demand\nJan-27,90\nFeb-27,120\nMar-27,80\nApr-27,70\n")
+    return path
+
+
+@pytest.mark.parametrize(
+    ("name", "text"),
+    [
+        ("a.csv", "90,270,0,0"),
+        ("a.csv", "Month,Production\nJan-27,90\nFeb-27,270\nMar-27,\nApr-27,-"),
+        ("a.csv", "Month;Qty\n2027-02;270\n2027-01;90"),
+        ("a.csv", "Period,Order quantity\n1,90\n2,270"),
+        ("a.csv", "Month,Demand,Plan\nJan,90,90\nFeb,120,270\nMar,80,0\nApr,70,0"),
+        ("a.csv", ",Jan-27,Feb-27,Mar-27,Apr-27\nDemand,90,120,80,70\nPlanned orders,90,270,,"),
+        ("a.toml", "production = [90, 270, 0, 0]"),
+    ],
+)
+def test_a_plan_beside_the_optimum_and_the_rules(demand, name, text):
+    (plan := demand.with_name(name)).write_text(text)
+    answer = run_json("evaluate", demand, plan, *COSTS)
+    assert (answer["cost"], answer["objective"], answer["saving"]) == (2 * 500 + 2 * (150 + 70), 1380, 60)
+    assert {row["name"]: row["cost"] for row in answer["plans"][2:]} == {
+        "lot_for_lot": 2000,
+        "silver_meal": 1560,
+        "periodic_order_quantity": 1380,
+    }
+
+
+def test_a_list_of_orders_skips_periods(demand):
+    (plan := demand.with_name("a.csv")).write_text("Month,Order\nJan-27,290\nApr-27,70")
+    assert run_json("evaluate", demand, "--plan", plan, *COSTS)["cost"] == 1560
+
+
+def test_the_plan_may_stand_beside_the_demand(demand):
+    assert run_json("evaluate", demand, *COSTS)["cost"] is None
+    demand.write_text("Week,Demand,Production,Mine\n1,90,360,90\n2,120,,270\n3,80,,\n4,70,,")
+    assert "your plan costs 1,480; the optimum saves 100" in run("evaluate", demand, *COSTS).stdout
+    assert run_json("evaluate", demand, *COSTS, "--plan-column", "Mine")["cost"] == 1440
+    demand.write_text("Week,Orders\n1,90\n2,120")
+    assert run_json("evaluate", demand, *COSTS)["cost"] is None
+
+
+@pytest.mark.parametrize("ending", ["csv", "tsv", "xlsx", "json"])
+@pytest.mark.parametrize("example", ["capacity-and-backlog", "shared-capacity"])
+def test_what_solve_writes_is_optimal(tmp_path, example, ending):
+    assert run("solve", example, "--out", tmp_path / f"plan.{ending}").exit_code == 0
+    assert run_json("evaluate", example, tmp_path / f"plan.{ending}")["saving"] == 0
+
+
+def test_a_plan_that_falls_short_saves_nothing(demand):
+    answer = run_json("evaluate", demand, *COSTS, "--plan", "90,100,170,0", exit_code=1)
+    assert (answer["feasible"], answer["saving"], answer["violations"]) == (False, None, ["period 2 is short by 20"])
+
+
+@pytest.mark.parametrize(
+    ("text", "cause", "settling"),
+    [
+        ("1,2,3", "the plan has 3 periods", None),
+        ("Month,Plan\nJan-27,300\nMay-27,60", "no period 'May-27'", None),
+        ("Month,Plan\nJan-27,-1", "production is negative", None),
+        ("Month,Old,New\nJan-27,360,9\nFeb-27,0,2", "--plan-column Old", ("--plan-column", "Old")),
+        ('Month,Plan\nJan-27,"1,200"', "--plan-option decimal=point", ("--plan-option", "decimal=point")),
+    ],
+)
+def test_bad_plans(demand, text, cause, settling):
+    (plan := demand.with_name("a.csv")).write_text(text)
+    result = run("evaluate", demand, plan, *COSTS)
+    assert (result.exit_code, cause in result.stderr) == (2, True)
+    assert settling is None or run_json("evaluate", demand, plan, *COSTS, *settling)["feasible"]
+
+
+def test_extensions_bind_the_given_plan(demand):
+    rule = "extensions=" + json.dumps([{"name": "minimum_lot", "quantity": 100}])
+    assert run_json("evaluate", demand, *COSTS, "--set", rule, "--plan", "360,0,0,0")["cost"] == 1480
+    assert not run_json("evaluate", demand, *COSTS, "--set", rule, "--plan", "90,270,0,0", exit_code=1)["feasible"]
+
+
+def test_from_python():
+    problem = LotSizing(demand=[90, 120, 80, 70], setup_cost=500, holding_cost=2)
+    assert appraise(problem, [360, 0, 0, 0]).to_pandas()["saving"].tolist() == [100, 0, 620, 180, 0]
+    with pytest.raises(InputError, match="period 2"):
+        appraise(problem, [360, "x", 0, 0])

@@ -1,0 +1,127 @@
+"""Writing solutions, reading them back, showing them, and the schema of problem files."""
+
+import csv
+import json
+import tomllib
+from functools import cache
+
+import openpyxl
+import pytest
+from jsonschema import Draft202012Validator
+
+from lotsmith.data import InputError, LotSizing, example_names, load, load_plan, load_solution, problem_schema, save
+from lotsmith.data.examples import example_path
+from lotsmith.data.kinds import KINDS
+from lotsmith.data.writers import write_table
+from lotsmith.solvers import appraise, solve
+from tests.support import CASES, run, run_json
+
+LABELS = ("=1+1", "@SUM(A1)", "-2;=3", "<b>é$x$")
+PROBLEM = LotSizing(demand=[90, 120, 80, 70], setup_cost=500, holding_cost=2, period_labels=LABELS)
+SMALL = {
+    "lot_sizing": "lot_sizing-backlog",
+    "life_cycle": "life_cycle-tree-2",
+    "stochastic_production": "stochastic_production-convex",
+    "demand_curve": "demand_curve-linear",
+    "production_ramp": "production_ramp-quadratic",
+    "entry_ramp": "entry_ramp-level",
+    "eoq": "eoq-price-slope",
+    "newsvendor": "newsvendor-fixed-penalty",
+    "reorder_policy": "reorder_policy-poisson-10",
+}
+
+
+@cache
+def solved(kind):
+    return solve(load(CASES / f"{SMALL[kind]}.json" if kind in SMALL else "shared-capacity"))
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_every_kind_is_saved_and_read_back(tmp_path, kind):
+    solution = solved(kind)
+    for ending in ("json", "csv", "xlsx"):
+        save(solution, tmp_path / f"plan.{ending}")
+    again = load_solution(tmp_path / "plan.json")
+    assert again.to_dict() == solution.to_dict()
+    assert again.plan == solution.plan
+    frame = solution.to_pandas()
+    assert len((tmp_path / "plan.csv").read_text().splitlines()) == len(frame) + 1
+    assert next(openpyxl.load_workbook(tmp_path / "plan.xlsx")["plan"].values) == tuple(frame.columns)
+    assert "<table>" in again._repr_html_()
+    appraisal = appraise(again.problem, load_plan(tmp_path / "plan.json", again.problem))
+    assert appraisal.given.cost == pytest.approx(solution.objective)
+    assert not appraisal.given.violations
+
+
+def test_labels_stay_text_and_come_back(tmp_path):
+    solution = solve(PROBLEM)
+    save(solution, tmp_path / "plan.csv")
+    save(solution, tmp_path / "plan.xlsx")
+    rows = list(csv.reader((tmp_path / "plan.csv").read_text(encoding="utf-8-sig").splitlines()))
+    assert [row[0] for row in rows[1:]] == ["'=1+1", "'@SUM(A1)", "'-2;=3", "<b>é$x$"]
+    cells = openpyxl.load_workbook(tmp_path / "plan.xlsx")["plan"]["A"][1:]
+    assert [(cell.value, cell.data_type) for cell in cells] == [(label, "s") for label in LABELS]
+    assert "<b>" not in solution._repr_html_()
+    assert "&lt;b&gt;" in solution._repr_html_()
+
+
+def test_a_failed_write_leaves_the_old_file(tmp_path):
+    (path := tmp_path / "plan.xlsx").write_text("old")
+    with pytest.raises(InputError, match="characters in a cell"):
+        write_table(path, {"period": ["x" * 40_000]})
+    assert path.read_text() == "old"
+    assert list(tmp_path.iterdir()) == [path]
+
+
+@pytest.mark.parametrize(
+    ("production", "status", "objective"), [([360, 0, 0, 0], "feasible", 1480), ([1, 0, 1, 0], "no_solution", None)]
+)
+def test_an_edited_solution_is_not_optimal(tmp_path, production, status, objective):
+    content = solve(PROBLEM).to_dict()
+    content["plan"] = PROBLEM.plan(production).model_dump()
+    (path := tmp_path / "plan.json").write_text(json.dumps(content))
+    again = load_solution(path)
+    assert (again.status, again.objective, again.verified) == (status, objective, False)
+
+
+@pytest.mark.parametrize(
+    ("change", "cause"), [({"format_version": 2}, "newer"), ({"status": "fine"}, "status"), ({"plan": {}}, "plan: ")]
+)
+def test_bad_saved_solutions(tmp_path, change, cause):
+    (path := tmp_path / "plan.json").write_text(json.dumps(solve(PROBLEM).to_dict() | change))
+    with pytest.raises(InputError, match=cause):
+        load_solution(path)
+
+
+def test_out_refuses_early_and_spares_the_input(tmp_path):
+    (path := tmp_path / "demand.csv").write_text("90,120")
+    for out, cause in [(path, "overwrite"), (tmp_path / "a.doc", "must end in"), (tmp_path / "no/a.csv", "no folder")]:
+        result = run("solve", path, "--setup-cost", 1, "--holding-cost", 1, "--out", out)
+        assert (result.exit_code, result.stdout, cause in result.stderr) == (2, "", True)
+    assert path.read_text() == "90,120"
+
+
+def test_without_a_plan_only_json_is_written(tmp_path):
+    for name in ("plan.csv", "plan.json"):
+        assert run("solve", "wagner-whitin", "--capacity", 1, "--out", tmp_path / name).exit_code == 1
+    assert not (tmp_path / "plan.csv").exists()
+    assert load_solution(tmp_path / "plan.json").status == "infeasible"
+
+
+def test_the_schema_takes_every_example_and_case():
+    schema = run_json("schema")
+    Draft202012Validator.check_schema(schema)
+    problems = [tomllib.loads(example_path(name).read_text(encoding="utf-8")) for name in example_names()]
+    problems += [json.loads(path.read_text())["problem"] for path in CASES.glob("*.json")]
+    for problem in problems:
+        Draft202012Validator(schema).validate(problem)
+
+
+@pytest.mark.parametrize(
+    "change", [{"kind": "lots"}, {"demand": 5}, {"setup_cost": -1}, {"discount": 2}, {"x": 1}, {"format_version": 2}]
+)
+def test_the_schema_refuses(change):
+    validator = Draft202012Validator(problem_schema("lot_sizing"))
+    problem = {"kind": "lot_sizing", "demand": [1], "setup_cost": 1, "holding_cost": 1}
+    assert validator.is_valid(problem)
+    assert not validator.is_valid(problem | change)
