@@ -20,7 +20,7 @@ types: $(VENV)/.installed
 
 # stockpyl is only a yardstick, and its own requirements would downgrade ours.
 bench: $(VENV)/.installed
-	$(BIN)/pip install --quiet --no-deps stockpyl==1.0.2
+	$(BIN)/pip install --quiet --no-deps stockpyl==1.0.2 jsonpickle tabulate tqdm
 	set -e; for script in benchmarks/bench_*.py; do $(BIN)/python $$script; done
 
 $(VENV)/.installed: pyproject.toml

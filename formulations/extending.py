@@ -62,7 +62,9 @@ def extensions_of(kind: str | None = None) -> dict[str, Extension]:
     """The registered extensions by name: all, or those for one kind of problem."""
     import_module("..extensions", __name__)
     load_installed_plugins()
-    return {name: item for name, item in _extensions.items() if kind is None or kind in item.kinds}
+    parts = conventions_of(kind).parts if kind else None
+    wanted = {kind, parts.kind} if parts else {kind}
+    return {name: item for name, item in _extensions.items() if kind is None or wanted & item.kinds}
 
 
 def apply_extensions(model: Model, entries: Iterable[Mapping[str, Any]]) -> None:

@@ -17,7 +17,7 @@ def examples(
     from ...data.errors import InputError
     from ...data.examples import example_names, example_path
     from ...data.files import write_text
-    from ...reports.text import columns_table, plain_console
+    from ...reports.text import plain_console, records_table
 
     if name is None:
         if out:
@@ -30,7 +30,7 @@ def examples(
         if as_json:
             print_json({"examples": rows})
         else:
-            plain_console().print(columns_table({column: [row[column] for row in rows] for column in rows[0]}))
+            plain_console().print(records_table(rows))
         return
     text = example_path(name).read_text(encoding="utf-8")
     if out:

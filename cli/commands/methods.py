@@ -11,8 +11,9 @@ def methods(
     """List the methods and formulations of each kind of problem."""
     from ...data.kinds import KINDS
     from ...data.options import option_names
+    from ...formulations.extending import extensions_of
     from ...formulations.registry import Formulation
-    from ...reports.text import columns_table, plain_console
+    from ...reports.text import plain_console, records_table
     from ...solvers.solving import methods_of
 
     rows = [
@@ -29,10 +30,24 @@ def methods(
         for name in ([kind] if kind else KINDS)
         for method in methods_of(name).values()
     ]
+    extensions = [
+        {
+            "extension": name,
+            "kinds": sorted(item.kinds),
+            "options": option_names(item.function),
+            "summary": item.summary,
+        }
+        for name, item in extensions_of(kind).items()
+    ]
     if as_json:
-        print_json({"methods": rows})
+        print_json({"methods": rows, "extensions": extensions})
         return
-    shown = (
-        ("method", "type", "extensible", "supports", "options", "summary") if kind else ("kind", "method", "summary")
-    )
-    plain_console().print(columns_table({column: [row[column] for row in rows] for column in shown}))
+    console = plain_console()
+    if kind is None:
+        console.print(records_table(rows, ("kind", "method", "summary")))
+        console.print("\n`lotsmith methods KIND` shows features, options and extensions")
+        return
+    console.print(records_table(rows, ("method", "type", "role", "extensible", "supports", "options", "summary")))
+    if extensions:
+        console.print()
+        console.print(records_table(extensions, ("extension", "options", "summary")))
