@@ -1,0 +1,124 @@
+"""Each item as a path from setup to setup, so that a period's capacity is a knapsack of whole lots.
+
+The LP bound is that of the other strong formulations. The gain is in the cuts that solvers derive from knapsacks.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+
+from ...data.lot_sizing import LotSizing
+from ...data.multi_item import MultiItem
+from ..building import building_copies, check_model_size
+from ..expressions import dot, total
+from ..origin import Origin
+from ..registry import Model, formulations_of, register_formulation
+from .components import item_time, join_blocks, model_of_blocks
+from .items import fill_block, with_lot_limits
+
+Run = tuple[int, int]
+"""Two periods with consecutive setups. Period 0 starts the path, and the one after the last ends it."""
+
+
+@register_formulation("setup_path", kind="multi_item", supports=("backlog", "overtime"))
+def setup_path(problem: MultiItem) -> Model:
+    """A binary for each pair of consecutive setups; items with backlog use big_m_ls."""
+    last = problem.periods
+    check_model_size("setup_path", 4 * len(problem.items) * last * (last + 1), "use the default method, which prunes")
+    return path_model(problem, map(_all_runs, problem.single_items().values()))
+
+
+def path_model(problem: MultiItem, runs: Iterable[list[Run] | None]) -> Model:
+    """The model with only some runs for each item. An item with None gets a block of big_m_ls."""
+    check_model_size("setup_path", 30 * len(problem.items) * problem.periods, "split the problem")
+    model = model_of_blocks(problem, "setup_path")
+    own, general = formulations_of("multi_item")["setup_path"], formulations_of("lot_sizing")["big_m_ls"]
+    paths, others = [], []
+    for (name, item), allowed in zip(with_lot_limits(problem).items(), runs, strict=True):
+        if allowed is None:
+            with building_copies(len(problem.items)):
+                fill_block(model.item[name], item, replace(general, extensible=False), {})
+            others.append(name)
+        else:
+            _fill_path(model.item[name], item, allowed)
+            model.item[name]._lotsmith = Origin(item, own, False, None, frozenset())
+            paths.append(name)
+
+    def extra_balance(m: Model, t: int) -> Any:
+        return m.extra_time[t] == dot(
+            (m.unit_time[name].value for name in paths), (m.item[name].extra[t] for name in paths)
+        )
+
+    def time_used(m: Model, t: int) -> Any:
+        lots = [(name, run) for name in paths for run in m.item[name].runs_from[t]]
+        times = (m.unit_time[name].value * m.item[name].lot[run] + m.setup_time[name].value for name, run in lots)
+        whole_lots = dot(times, (m.item[name].run[run] for name, run in lots))
+        shifted = m.extra_time[t] - (m.extra_time[t - 1] if t > 1 else 0)
+        return whole_lots + shifted + sum(item_time(m, name, t) for name in others)
+
+    # One variable for all items' extra stock leaves each knapsack with only two that are continuous.
+    model.extra_time = pyo.Var(model.periods, domain=pyo.NonNegativeReals)
+    model.extra_balance = pyo.Constraint(model.periods, rule=extra_balance)
+    join_blocks(model, time_used)
+    return model
+
+
+def _all_runs(item: LotSizing) -> list[Run] | None:
+    if item.backlog_cost is not None:
+        return None
+    end = item.periods + 1
+    first_due = int(np.append(item.net_demand(), 1).nonzero()[0][0]) + 1
+    return [(start, stop) for start in range(end) for stop in range(start + 1, (end if start else first_due) + 1)]
+
+
+def _fill_path(block: Model, item: LotSizing, runs: list[Run]) -> None:
+    """A run makes the demand until the next setup. `extra` is the stock beyond that, made early to save capacity."""
+    last, periods = item.periods, range(1, item.periods + 1)
+    weight = item.discount ** np.arange(last)
+    setup, unit, holding = (weight * item.series(f"{part}_cost") for part in ("setup", "unit", "holding"))
+    need = item.net_demand()
+    largest = np.minimum(np.cumsum(need[::-1])[::-1], item.series("capacity")).tolist()
+    starts, stops = defaultdict(list), defaultdict(list)
+    for run in runs:
+        starts[run[0]].append(run)
+        stops[run[1]].append(run)
+    lot, cost = dict.fromkeys(starts[0], 0.0), dict.fromkeys(starts[0], 0.0)
+    for t in periods:
+        served = need[t - 1 : max((stop for _, stop in starts[t]), default=t) - 1]
+        price = unit[t - 1] + np.append(0, np.cumsum(holding[t - 1 : t - 1 + len(served)]))[:-1]
+        lots, costs = np.cumsum(served).tolist(), np.cumsum(served * price).tolist()
+        for run in starts[t]:
+            lot[run], cost[run] = lots[run[1] - t - 1], costs[run[1] - t - 1]
+
+    block.runs_from, block.lot = starts, lot
+    block.setup = pyo.Var(periods, domain=pyo.Binary)
+    block.run = pyo.Var(runs, domain=pyo.Binary)
+    block.extra = pyo.Var(periods, bounds=lambda _, t: (0, None if t < last else 0))
+
+    def made(b: Model, t: int, less: float = 0.0) -> Any:
+        extras = [b.extra[t], b.extra[t - 1]] if t > 1 else [b.extra[t]]
+        sizes = [lot[run] - less for run in starts[t]] + [1, -1][: len(extras)]
+        return dot(sizes, [b.run[run] for run in starts[t]] + extras)
+
+    block.path_start = pyo.Constraint(expr=total(block.run[run] for run in starts[0]) == 1)
+    block.leave = pyo.Constraint(periods, rule=lambda b, t: total(b.run[run] for run in starts[t]) == b.setup[t])
+    block.arrive = pyo.Constraint(periods, rule=lambda b, t: total(b.run[run] for run in stops[t]) == b.setup[t])
+    block.no_negative_lot = pyo.Constraint(periods, rule=lambda b, t: made(b, t) >= 0)
+    block.setup_link = pyo.Constraint(periods, rule=lambda b, t: made(b, t, less=largest[t - 1]) <= 0)
+
+    block.production = pyo.Expression(periods, rule=made)
+    block.backlog = pyo.Expression(periods, initialize=0)
+    block.inventory = pyo.Expression(periods, initialize=0)
+    carried = np.maximum(item.initial_inventory - np.cumsum(item.demand), 0)
+    carried[-1] = max(carried[-1], item.final_inventory)
+    for t, demand in zip(periods, item.demand, strict=True):
+        before = block.inventory[t - 1] if t > 1 else item.initial_inventory
+        block.inventory[t].set_value(before + block.production[t] - demand)
+    extra_cost = unit + holding - np.append(unit[1:], 0)
+    costs = [*setup.tolist(), *(cost[run] for run in runs), *extra_cost.tolist()]
+    amounts = [*block.setup.values(), *block.run.values(), *block.extra.values()]
+    block.total_cost = pyo.Expression(expr=dot(costs, amounts) + float(holding @ carried))

@@ -1,0 +1,133 @@
+"""The best prices for capacity, by column generation.
+
+An LP over the schedules found so far proposes prices. The bound itself is the recursion's, and holds at any prices,
+so it does not rest on the LP solver or on any formulation.
+"""
+
+from dataclasses import dataclass, field
+
+import highspy
+import numpy as np
+from scipy import sparse
+
+from ...data.errors import InputError, UnsupportedError, check_size
+from ...data.fields import Floats
+from ...data.multi_item import MultiItem
+from ..backend.highs import configured_highs
+from ..settings import Clock, Settings
+from .pricing import Pricing, Response
+
+NO_MIXTURE_FITS = "the capacity is too small: not even a mixture of the items' schedules fits it"
+MAX_PRICED_SIZE = 1_000_000
+_MOST_ROUNDS = 5_000
+_CONVERGED = 1e-9
+_STEADINESS = 0.7  # the weight of the best prices so far in the next trial; the LP's own swing wildly
+_PENALTIES = (1e-2, 1.0, 1e2, 1e4)  # for a unit of overload in the LP, in multiples of the dearest plan
+
+
+@dataclass(frozen=True)
+class LagrangianBound:
+    bound: float
+    """No plan costs less. It is infinite if the prices prove that there is no plan."""
+    prices: tuple[float, ...]
+    """Of a unit of capacity in each period, discounted to period 1."""
+    converged: bool
+    """Whether no other prices give a higher bound."""
+    rounds: int
+    response: Response = field(repr=False, compare=False)
+
+
+def lagrangian_bound(problem: MultiItem, *, time_limit: float | None = None) -> LagrangianBound:
+    """A lower bound on the cost of a multi-item problem, from the single-item recursion with capacity priced."""
+    if not isinstance(problem, MultiItem):
+        raise InputError(f"expected a MultiItem problem, not {type(problem).__name__}")
+    if problem.extensions:
+        raise UnsupportedError("the recursion does not know extensions, so its bound would not hold")
+    clock = Clock(Settings(time_limit=time_limit))
+    return best_prices(pricing_of(problem), clock)
+
+
+def pricing_of(problem: MultiItem) -> Pricing:
+    check_size("items times periods", len(problem.items) * problem.periods, MAX_PRICED_SIZE, "split the problem")
+    return Pricing(problem)
+
+
+def best_prices(pricing: Pricing, clock: Clock) -> LagrangianBound:
+    best = response = pricing.respond(np.zeros_like(pricing.capacity))
+    converged, rounds = bool((best.time.sum(axis=0) <= pricing.capacity).all()), 1
+    master, steadiness = _Master(pricing, best.bound), _STEADINESS
+    dearest = pricing.dearest_plan()
+    while not (converged or clock.expired or rounds >= _MOST_ROUNDS):
+        learned = master.add(response)
+        if (proposal := master.solve(clock)) is None:
+            break
+        ceiling, prices = proposal
+        if ceiling - best.bound <= _CONVERGED * ceiling or not (learned or steadiness):
+            converged = not master.overloaded()
+            if converged or not master.raise_penalty():
+                break
+        steadiness = _STEADINESS if learned else 0.0
+        response = pricing.respond(steadiness * best.prices + (1 - steadiness) * prices)
+        best, rounds = max(best, response, key=lambda item: item.bound), rounds + 1
+        if best.bound > dearest * (1 + 1e-6) + 1e-6 * master.cost_unit:
+            return LagrangianBound(np.inf, tuple(best.prices.tolist()), True, rounds, best)
+    return LagrangianBound(best.bound, tuple(best.prices.tolist()), converged, rounds, best)
+
+
+class _Master:
+    """Mix each item's schedules to fit the capacity. Rows: periods, then items. Overload is allowed at a penalty."""
+
+    def __init__(self, pricing: Pricing, least_cost: float) -> None:
+        self._periods, self._items = len(pricing.capacity), len(pricing.items)
+        dearest = pricing.dearest_plan() or 1.0
+        self.cost_unit = max(least_cost, 1e-6 * dearest) / self._items / 1e3
+        self._time_unit = pricing.most_time / self._periods / 1e2 or 1.0
+        self._penalties = [penalty * dearest / self.cost_unit for penalty in _PENALTIES]
+        self._known: set[tuple[int, bytes]] = set()
+        self._highs = highs = configured_highs(Settings(), {"simplex_strategy": 4, "presolve": "off"})
+        lower = np.append(np.full(self._periods, -np.inf), np.ones(self._items))
+        upper = np.append(pricing.capacity / self._time_unit, np.ones(self._items))
+        highs.addRows(len(lower), lower, upper, 0, np.zeros(len(lower), np.int32), [], [])
+        relief = -sparse.eye_array(self._periods, format="csr")
+        self._add_columns(relief, np.zeros(self._periods), np.full(self._periods, np.inf))
+        overtime_cost = pricing.overtime_cost * self._time_unit / self.cost_unit
+        self._add_columns(relief, overtime_cost, pricing.overtime_limit / self._time_unit)
+        self.raise_penalty()
+
+    def add(self, response: Response) -> bool:
+        """Add the schedules that are new, and say whether there was one."""
+        keys = [(row, made.tobytes()) for row, made in enumerate(response.production)]
+        new = [key[0] for key in keys if key not in self._known]
+        self._known.update(keys)
+        if new:
+            time = response.time[new]
+            owner = sparse.eye_array(self._items, format="csr")[new]
+            columns = sparse.hstack([sparse.csr_array(time / self._time_unit), owner], format="csr")
+            costs = (response.costs[new] - time @ response.prices) / self.cost_unit
+            self._add_columns(columns, costs, np.full(len(new), np.inf))
+        return bool(new)
+
+    def solve(self, clock: Clock) -> tuple[float, Floats] | None:
+        """The least cost of a mixture, and its prices; None if the LP did not finish."""
+        # HiGHS counts the time of all runs of one instance together.
+        self._highs.setOptionValue("time_limit", self._highs.getRunTime() + (clock.remaining().time_limit or np.inf))
+        self._highs.run()
+        if self._highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
+            return None
+        duals = np.array(self._highs.getSolution().row_dual[: self._periods])
+        cost = self._highs.getInfo().objective_function_value * self.cost_unit
+        return cost, np.maximum(-duals, 0) * self.cost_unit / self._time_unit
+
+    def overloaded(self) -> bool:
+        return bool(max(self._highs.getSolution().col_value[: self._periods]) > 1e-7)
+
+    def raise_penalty(self) -> bool:
+        if not self._penalties:
+            return False
+        columns = np.arange(self._periods, dtype=np.int32)
+        self._highs.changeColsCost(self._periods, columns, np.full(self._periods, self._penalties.pop(0)))
+        return True
+
+    def _add_columns(self, columns: sparse.csr_array, costs: Floats, upper: Floats) -> None:
+        starts, rows = columns.indptr[:-1].astype(np.int32), columns.indices.astype(np.int32)
+        self._highs.addCols(len(costs), costs, np.zeros(len(costs)), upper, columns.nnz, starts, rows, columns.data)

@@ -1,0 +1,114 @@
+"""The multi-item methods by name, and which one `solve` picks."""
+
+import math
+from dataclasses import replace
+from typing import Annotated
+
+from pydantic import Field
+
+from ...data.fields import Count
+from ...data.multi_item import MultiItem, MultiItemPlan
+from ...data.solution import Solution
+from ...formulations.registry import Model
+from ..registry import Strategy, register_method, register_strategy
+from ..settings import Clock, Settings
+from .defaults import DEFAULT_TIME_LIMIT, FIXING_WINDOW, IMPROVING_WINDOW
+
+Window = Annotated[Count, Field(ge=1)]
+
+_PLAIN = ("backlog", "overtime")
+_ALL = (*_PLAIN, "extensions")
+
+
+@register_method("hybrid", kind="multi_item", supports=_ALL, uses_solver=True, uses_start=True)
+def hybrid(
+    problem: MultiItem, settings: Settings, start: MultiItemPlan | None, *, formulation: str | None = None
+) -> Solution:
+    """Prices, both heuristics, then branch and bound on what the prices leave; 60 s unless a limit is given."""
+    clock = _limited(settings)
+    if formulation or problem.extensions:
+        from .mip_heuristics import by_warm_started_search
+
+        solution = by_warm_started_search(_built(problem, formulation), clock.remaining(), start)
+    else:
+        from ..solving import _verify
+        from .hybrid import price_prune_and_search
+
+        solution = _verify(problem, price_prune_and_search(problem, clock.remaining(), start))
+    solution = replace(solution, solver=settings.solver)
+    unfinished = solution.status == "no_solution" or (solution.gap or 0) > settings.gap or solution.bound is None
+    if (
+        solution.status in ("feasible", "no_solution")
+        and unfinished
+        and settings.time_limit is None
+        and clock.elapsed > DEFAULT_TIME_LIMIT / 2
+    ):
+        note = f"stopped at the default time limit of {DEFAULT_TIME_LIMIT:g} s; give a longer one to search on"
+        return replace(solution, notes=(*solution.notes, note))
+    return solution
+
+
+@register_method("relax_and_fix", kind="multi_item", supports=_ALL, role="heuristic", uses_solver=True)
+def relax_and_fix(
+    problem: MultiItem, settings: Settings, *, formulation: str | None = None, window: Window = FIXING_WINDOW
+) -> Solution:
+    """Decide the setups a window at a time, with the later ones relaxed."""
+    from .mip_heuristics import by_relax_and_fix
+
+    clock = _limited(settings)
+    return by_relax_and_fix(_built(problem, formulation), clock.remaining(), window)
+
+
+@register_method(
+    "fix_and_optimise", kind="multi_item", supports=_ALL, role="heuristic", uses_solver=True, uses_start=True
+)
+def fix_and_optimise(
+    problem: MultiItem,
+    settings: Settings,
+    start: MultiItemPlan | None,
+    *,
+    formulation: str | None = None,
+    window: Window = IMPROVING_WINDOW,
+) -> Solution:
+    """Improve the warm start, or the plan of relax_and_fix, a window at a time."""
+    from .mip_heuristics import by_fix_and_optimise
+
+    clock = _limited(settings)
+    return by_fix_and_optimise(_built(problem, formulation), clock.remaining(), start, window)
+
+
+@register_method("lagrangian", kind="multi_item", supports=_PLAIN, role="relaxation", uses_solver=True)
+def lagrangian(problem: MultiItem, settings: Settings) -> Solution:
+    """A lower bound from the single-item recursion, with capacity priced."""
+    from .lagrangian import NO_MIXTURE_FITS, lagrangian_bound
+
+    found = lagrangian_bound(problem, time_limit=settings.time_limit or DEFAULT_TIME_LIMIT)
+    unused = sorted(settings.model_fields_set - {"time_limit"} - ({"solver"} if settings.solver == "highs" else set()))
+    notes = (f"{', '.join(unused)}: not used by the method lagrangian",) if unused else ()
+    solution = Solution(problem=problem, status="infeasible", method="lagrangian", solver="highs")
+    if math.isinf(found.bound):
+        return replace(solution, notes=(NO_MIXTURE_FITS, *notes))
+    notes = ("this is the Lagrangian relaxation: its value is a bound, and it has no plan", *notes)
+    solution = replace(solution, bound=found.bound, details={"prices": found.prices, "rounds": found.rounds})
+    if found.converged:
+        return replace(solution, status="optimal", objective=found.bound, notes=notes)
+    return replace(solution, status="no_solution", notes=(*notes, "it stopped before the best prices were found"))
+
+
+def _limited(settings: Settings) -> Clock:
+    """A clock that counts building too. A solver or option that cannot work is refused before any work."""
+    clock = Clock(settings.replace(time_limit=settings.time_limit or DEFAULT_TIME_LIMIT))
+    if settings.solver != "highs" or settings.solver_options:
+        from ..backend.engines import check_settings
+
+        check_settings(settings)
+    return clock
+
+
+def _built(problem: MultiItem, formulation: str | None) -> Model:
+    from ...formulations.building import build_unwatched
+
+    return build_unwatched(problem, formulation, False, {})
+
+
+register_strategy("multi_item", Strategy(lambda problem: ("hybrid",)))

@@ -1,0 +1,78 @@
+"""The heuristics on a built model, with whatever was added to it."""
+
+from dataclasses import replace
+from typing import Any
+
+from ...data.errors import InputError
+from ...data.fields import Floats
+from ...data.multi_item import MultiItemPlan
+from ...data.solution import Solution
+from ...formulations.origin import origin_of
+from ...formulations.registry import Model
+from ..backend.guarded import optimise
+from ..backend.program import Outcome, Program
+from ..model_solving import solve_model
+from ..settings import Clock, Settings
+from . import windows
+from .defaults import FIXING_WINDOW, HEURISTIC_SHARE, IMPROVING_WINDOW
+from .timing import share_of
+
+
+def relax_and_fix(model: Model, *, window: int = FIXING_WINDOW, **settings: Any) -> Solution:
+    """A plan for a multi-item model, decided `window` periods at a time. `settings` are those of `solve`."""
+    return by_relax_and_fix(_checked(model, window), Settings(**settings), window)
+
+
+def fix_and_optimise(
+    model: Model, start: Solution | MultiItemPlan | None = None, *, window: int = IMPROVING_WINDOW, **settings: Any
+) -> Solution:
+    """Improve `start`, by default the plan of relax-and-fix, by freeing the setups of `window` periods at a time."""
+    plan = start.plan if isinstance(start, Solution) else start
+    return by_fix_and_optimise(_checked(model, window), Settings(**settings), plan, window)
+
+
+def by_relax_and_fix(model: Model, settings: Settings, window: int) -> Solution:
+    def search(program: Program, settings: Settings, _: Floats | None) -> Outcome:
+        return windows.relax_and_fix(program, Clock(settings), window)
+
+    return replace(solve_model(model, settings, search=search), method="relax_and_fix")
+
+
+def by_fix_and_optimise(model: Model, settings: Settings, start: MultiItemPlan | None, window: int) -> Solution:
+    def search(program: Program, settings: Settings, values: Floats | None) -> Outcome:
+        return _improved(program, Clock(settings), values, window)
+
+    return replace(solve_model(model, settings, start, search=search), method="fix_and_optimise")
+
+
+def by_warm_started_search(model: Model, settings: Settings, start: MultiItemPlan | None) -> Solution:
+    """Both heuristics, and then the solver on the whole model."""
+
+    def search(program: Program, settings: Settings, values: Floats | None) -> Outcome:
+        clock = Clock(settings)
+        if windows.setup_columns(program).shape[1] > FIXING_WINDOW:
+            values = _improved(program, Clock(share_of(clock, HEURISTIC_SHARE)), values, IMPROVING_WINDOW).values
+        return optimise(program, clock.remaining(), start=values)
+
+    return solve_model(model, settings, start, search=search)
+
+
+def _improved(program: Program, clock: Clock, start: Floats | None, window: int) -> Outcome:
+    values = (
+        None if start is None else windows.completed(program, start, Clock(clock.remaining().replace(time_limit=None)))
+    )
+    notes = ("the warm start breaks a constraint, and was not used",) if start is not None and values is None else ()
+    if values is None:
+        first = windows.relax_and_fix(program, clock, min(window, FIXING_WINDOW))
+        if (values := first.values) is None:
+            return replace(first, notes=notes + first.notes)
+    return replace(windows.fix_and_optimise(program, values, clock, window), notes=notes)
+
+
+def _checked(model: Model, window: int) -> Model:
+    origin = origin_of(model)
+    if origin.problem.kind != "multi_item" or origin.relaxed:
+        raise InputError("this heuristic needs a multi_item model with whole setups")
+    if isinstance(window, bool) or not isinstance(window, int) or window < 1:
+        raise InputError(f"window must be a whole number of periods, at least 1, not {window!r}")
+    return model

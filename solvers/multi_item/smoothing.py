@@ -1,0 +1,77 @@
+"""A first plan in moments and without a solver: shift lots out of overloaded periods, as Trigeiro et al. do."""
+
+import numpy as np
+
+from ...data.fields import Floats
+from ..settings import Clock
+from .pricing import Pricing, Response
+
+_SWEEPS = 3
+
+
+def smoothed(pricing: Pricing, response: Response, clock: Clock) -> Floats | None:
+    """Production that fits the capacity, or None if none was found; there may still be some."""
+    schedule = _Schedule(pricing, response)
+    last = len(pricing.capacity) - 1
+    for sweep in range(2 * _SWEEPS):
+        backwards = sweep % 2 == 0
+        for period in range(last, 0, -1) if backwards else range(last):
+            while schedule.overload(period) and not clock.expired:
+                if not (schedule.advance(period) if backwards else schedule.postpone(period)):
+                    break
+        if not any(map(schedule.overload, range(last + 1))):
+            return schedule.production
+    return None
+
+
+class _Schedule:
+    def __init__(self, pricing: Pricing, response: Response) -> None:
+        self.production = response.production.copy()
+        self._pricing, self._rows = pricing, np.arange(len(pricing.items))
+        self._room = pricing.capacity + pricing.overtime_limit
+        priced = [pricing.priced(row, response.prices) for row in range(len(pricing.items))]
+        self._setup, unit, holding = (
+            np.array([item.series(f"{part}_cost") for item in priced]) for part in ("setup", "unit", "holding")
+        )
+        self._unit_to_end = unit + np.cumsum(holding[:, ::-1], axis=1)[:, ::-1]
+
+    def overload(self, period: int) -> float:
+        made = self.production[:, period]
+        load = float(self._pricing.unit_time @ made + self._pricing.setup_time @ (made > 0))
+        return load - self._room[period] if load > self._room[period] * (1 + 1e-14) else 0.0
+
+    def advance(self, period: int) -> bool:
+        """Move units to the item's previous lot, or to the period before."""
+        previous = period - 1 - (self.production[:, period - 1 :: -1] > 0).argmax(axis=1)
+        return self._cheapest_move(period, [previous, np.full_like(previous, period - 1)], self.production[:, period])
+
+    def postpone(self, period: int) -> bool:
+        """Move units that are not yet due to the next period."""
+        stock = (self.production[:, : period + 1] - self._pricing.need[:, : period + 1]).sum(axis=1)
+        stock[stock <= 1e-12 * self._pricing.need.sum(axis=1)] = 0
+        movable = np.minimum(stock, self.production[:, period])
+        return self._cheapest_move(period, [np.full(len(stock), period + 1)], movable)
+
+    def _cheapest_move(self, period: int, destinations: list[Floats], movable: Floats) -> bool:
+        """Make the move that costs least for each unit of overload that it removes, if any removes some."""
+        overload, made, rows = self.overload(period), self.production[:, period], self._rows
+        unit_time, setup_time = self._pricing.unit_time, self._pricing.setup_time
+        enough = np.minimum(movable, np.divide(overload, unit_time, out=movable.copy(), where=unit_time > 0))
+        moves = []
+        for target in destinations:
+            for amount in (enough, movable):
+                emptied = (amount == made) & (made > 0)
+                relief = np.minimum(unit_time * amount + setup_time * emptied, overload)
+                cost = amount * (self._unit_to_end[rows, target] - self._unit_to_end[:, period])
+                cost += self._setup[rows, target] * (self.production[rows, target] == 0)
+                cost -= self._setup[:, period] * emptied
+                useful = (relief > 0) & (made - amount < made)
+                rate = np.divide(cost, relief, out=np.full(len(rows), np.inf), where=useful)
+                row = int(rate.argmin())
+                moves.append((rate[row], row, int(target[row]), float(amount[row])))
+        least, row, to, quantity = min(moves)
+        if least == np.inf:
+            return False
+        self.production[row, period] -= quantity
+        self.production[row, to] += quantity
+        return True

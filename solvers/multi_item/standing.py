@@ -1,0 +1,50 @@
+"""The best plan and the best bound so far."""
+
+import math
+from dataclasses import dataclass, field
+from typing import Any
+
+from ...data.multi_item import MultiItem, MultiItemPlan
+from ..registry import Result
+from ..settings import TOLERANCE, same_cost
+
+
+@dataclass
+class Standing:
+    problem: MultiItem
+    gap: float
+    """The relative gap at which to stop."""
+    bound: float = 0.0
+    plan: MultiItemPlan | None = None
+    cost: float = math.inf
+    details: dict[str, Any] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+
+    def offer(self, plan: MultiItemPlan) -> bool:
+        """Keep a plan if it is the cheapest yet, by the problem's own costing. Say whether it is feasible."""
+        evaluation = self.problem.evaluate(plan)
+        if evaluation.feasible and evaluation.total < self.cost:
+            self.plan, self.cost = plan, evaluation.total
+        return evaluation.feasible
+
+    @property
+    def settled(self) -> bool:
+        if self.plan is None:
+            return self.bound == math.inf
+        return self.bound >= self.cost or same_cost(self.cost, self.bound, max(self.gap, TOLERANCE), noise=0)
+
+    def result(self) -> Result:
+        common: dict[str, Any] = {"details": self.details, "notes": tuple(self.notes)}
+        if self.plan is None:
+            return (
+                Result(status="infeasible", **common)
+                if self.settled
+                else Result(status="no_solution", bound=self.bound, **common)
+            )
+        common |= {"plan": self.plan, "objective": self.cost}
+        if math.isfinite(self.bound) and same_cost(self.cost, self.bound, noise=0):
+            return Result(bound=None if same_cost(self.cost, self.bound, 1e-11) else self.bound, **common)
+        if self.bound > self.cost:
+            common["notes"] += (f"the bound of {self.bound:.12g} is wrong: this plan beats it",)
+            return Result(status="feasible", **common)
+        return Result(status="feasible", bound=self.bound, **common)
