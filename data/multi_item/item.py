@@ -1,6 +1,7 @@
 """One of the items that share the capacity."""
 
-from typing import Self
+from collections.abc import Mapping
+from typing import Any, Self
 
 from pydantic import model_validator
 
@@ -23,6 +24,13 @@ class Item(Record):
     final_inventory: NonNegative = 0.0
     unit_time: NonNegative = 1.0
     setup_time: NonNegative = 0.0
+
+    @model_validator(mode="before")
+    @classmethod
+    def _point_to_extensions(cls, fields: Any) -> Any:
+        if isinstance(fields, Mapping) and "extensions" in fields:
+            raise ValueError('extensions: put them in the problem\'s extensions, with item = "NAME" in each')
+        return fields
 
     @model_validator(mode="after")
     def _lengths_match(self) -> Self:

@@ -1,0 +1,28 @@
+import pytest
+from matplotlib import pyplot
+
+from lotsmith.reports import plot
+from lotsmith.solvers import solve
+from tests.multi_item_support import PAIR, class_g
+
+
+@pytest.fixture(autouse=True)
+def _close_figures():
+    yield
+    pyplot.close("all")
+
+
+def test_the_stack_is_the_load_and_names_stay_text():
+    items = [item.replace(name=name) for item, name in zip(PAIR.items, ["$\\a$", "_b"], strict=True)]
+    ax = plot(solve(PAIR.replace(items=items)))
+    ax.figure.canvas.draw()
+    assert [bar.get_y() + bar.get_height() for bar in ax.containers[-1]] == pytest.approx([14, 5])
+    assert [text.get_text() for text in ax.get_legend().get_texts()] == ["capacity", "setups", "_b", "\\$\\a\\$"]
+
+
+def test_many_items_are_grouped():
+    solution = solve(class_g(10, 120, 0, slack=5))
+    assert "3 more" in [text.get_text() for text in plot(solution).get_legend().get_texts()]
+    assert plot(solution, view="lots").images[0].get_array().count() == sum(
+        solution.plan.table(solution.problem)["setup"]
+    )
