@@ -1,17 +1,20 @@
 """A scenario tree as a field of a problem."""
 
+import os
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Annotated, Any
 
-from pydantic import PlainSerializer, PlainValidator
+from pydantic import ConfigDict, PlainSerializer, PlainValidator
 
 from ..errors import InputError
 from ..fields import NonNegative
 from ..record import Record
+from .table_files import read_tree
 from .tables import tree_from_nodes, tree_from_paths
 from .tree import ScenarioTree, check_tree_size
 
-_FORMS = "{paths, probabilities}, {nodes} or {parent, probability, demand}"
+_FORMS = "a table's file name, {table, ...}, {paths, probabilities}, {nodes} or {parent, probability, demand}"
 
 
 class TreeNode(Record):
@@ -43,11 +46,29 @@ class ArraysForm(Record):
     labels: tuple[str, ...] | None = None
 
 
+class TableFileForm(Record):
+    """A file of nodes or paths, with options of the table reader such as `sheet`."""
+
+    model_config = ConfigDict(extra="allow")
+    table: str
+
+
+def beside(given: Any, folder: Path) -> Any:
+    """A tree from a problem file, with the name of its table taken relative to that file's folder."""
+    if isinstance(given, Mapping) and isinstance(given.get("table"), str):
+        return {**given, "table": str(folder / given["table"])}
+    return str(folder / given) if isinstance(given, str) else given
+
+
 def tree_of(given: Any) -> ScenarioTree:
     """The tree that one of the forms in a problem file describes."""
     if isinstance(given, ScenarioTree):
         return given
+    if isinstance(given, str | os.PathLike):
+        return read_tree(given)
     keys = set(given) if isinstance(given, Mapping) else set()
+    if "table" in keys and isinstance(given["table"], str | os.PathLike):
+        return read_tree(given["table"], **{key: given[key] for key in keys - {"table"}})
     if keys - {"probabilities"} == {"paths"}:
         return tree_from_paths(**given)
     if keys - {"labels"} == {"parent", "probability", "demand"}:
@@ -62,7 +83,7 @@ def tree_of(given: Any) -> ScenarioTree:
 
 TreeField = Annotated[
     Any,
-    PlainValidator(tree_of, json_schema_input_type=PathsForm | NodesForm | ArraysForm),
+    PlainValidator(tree_of, json_schema_input_type=str | TableFileForm | PathsForm | NodesForm | ArraysForm),
     PlainSerializer(lambda tree: None if tree is None else tree.to_dict(), when_used="json"),
 ]
 """A `ScenarioTree`."""

@@ -1,5 +1,6 @@
 """Ready-made extensions. Each is a small function that can be copied as the start of your own."""
 
+from ..ramp.extensions import deadline, rate_cap
 from .caps import budget, emission_cap, overtime
 from .discounts import all_units_discount, incremental_discount
 from .lots import lot_multiple, max_setups, minimum_lot, setup_spacing
@@ -12,6 +13,7 @@ __all__ = [
     "capacity",
     "chance_constraint",
     "cvar",
+    "deadline",
     "emission_cap",
     "fill_rate",
     "frozen_periods",
@@ -20,6 +22,7 @@ __all__ = [
     "max_setups",
     "minimum_lot",
     "overtime",
+    "rate_cap",
     "safety_stock",
     "setup_spacing",
     "storage_limit",

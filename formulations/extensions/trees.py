@@ -38,7 +38,7 @@ def capacity(model: Model, block: Model, *, limit: PerPeriod) -> None:
 
 @register_extension(kinds=_KINDS)
 def chance_constraint(model: Model, block: Model, *, risk: PerPeriod, joint: bool = False) -> None:
-    """A period ends short with a probability of at most `risk`; with `joint`, that is the chance of ever being short."""
+    """A period ends short with a probability of at most `risk`; with `joint`, that is of ever being short."""
     tree, allowed = _tree(model), by_period(model, "risk", risk)
     if max(allowed.values()) > 1 or (joint and isinstance(risk, tuple)):
         raise InputError("risk is a probability, at most 1, and a single one if joint")
@@ -132,7 +132,8 @@ def _tree(model: Model) -> Any:
 
 
 def _most_owed(model: Model, node: int) -> float:
-    """Demand so far less the initial stock; a life cycle has filled all but the last period's."""
+    """Demand so far less the initial stock, or the model's own bound on the backlog if that is less."""
     problem, tree = problem_of(model), model.tree
     owed = tree.cumulative_demand[node] - problem.initial_inventory
-    return float(max(min(owed, tree.demand[node]) if problem.kind == "life_cycle" else owed, 0))
+    most = model.backlog[node].ub
+    return float(max(owed if most is None else min(owed, most), 0))

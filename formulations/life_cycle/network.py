@@ -25,9 +25,9 @@ class Network:
         place, level = levels.spread(inner)
         slots = list(zip(inner[place].tolist(), level.tolist(), strict=True))
         model.slots = pyo.Set(initialize=slots, dimen=2)
-        model.rest = pyo.Var(model.slots, domain=pyo.NonNegativeReals)
-        model.lift = pyo.Var([(n, k) for n, k in slots if k < self._top[n]], domain=pyo.NonNegativeReals)
-        model.arrive = pyo.Var([slots[slot] for slot in np.flatnonzero(stops)], domain=pyo.NonNegativeReals)
+        model.rest = pyo.Var(model.slots, domain=pyo.UnitInterval)
+        model.lift = pyo.Var([(n, k) for n, k in slots if k < self._top[n]], domain=pyo.UnitInterval)
+        model.arrive = pyo.Var([slots[slot] for slot in np.flatnonzero(stops)], domain=pyo.UnitInterval)
         self.rest, self._lift = list(model.rest.values()), dict(model.lift.items())
         arrive = dict(model.arrive.items())
 

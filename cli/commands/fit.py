@@ -1,0 +1,64 @@
+from typing import Annotated, Any
+
+import typer
+
+from ..options import parse_assignments
+from ..output import JsonFlag, print_json, print_notes
+from ..source import TableFlags, TableSource
+
+
+def fit(
+    source: TableSource,
+    table: TableFlags,
+    periods: Annotated[int | None, typer.Option(help="Periods in a life; by default as many as all have.")] = None,
+    period_length: Annotated[int, typer.Option(help="The table's periods that make up one of the model's.")] = 1,
+    shape: Annotated[str, typer.Option(metavar="empirical|weibull|gompertz", help="Of the shares.")] = "empirical",
+    forecast: Annotated[
+        list[str] | None, typer.Option(metavar="PRODUCT=TOTAL", help="What was expected at a launch; one for each.")
+    ] = None,
+    out: Annotated[
+        str | None, typer.Option(metavar="FILE", help="Write a .toml or .json problem to add costs to.")
+    ] = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Estimate a life cycle's shares, mu and sigma from the histories of earlier products."""
+    from dataclasses import asdict
+
+    from ...data.errors import InputError
+    from ...data.life_cycle import fit_life_cycle
+    from ...data.readers.series import read_all_series
+    from ...reports.text import columns_table, plain_console, print_facts
+
+    if out is not None and not out.lower().endswith((".toml", ".json")):
+        raise InputError(f"cannot write {out}: its name must end in .toml or .json")
+    products = read_all_series(source, **table.arguments())
+    histories = {product.name: product.values for product in products}
+    if len(histories) < len(products):
+        raise InputError(f"{source}: two products have the same name")
+    print_notes(dict.fromkeys(note for product in products for note in product.notes))
+    options: dict[str, Any] = {"shape": shape, "forecasts": parse_assignments("--forecast", forecast) or None}
+    found = fit_life_cycle(histories, periods=periods, period_length=period_length, **options)
+    fields = found.fields()
+    if out is not None:
+        _write_problem(out, fields)
+    if as_json:
+        print_json(asdict(found) | fields)
+    else:
+        console, forecast_only = plain_console(), {"initial_forecast": fields.pop("initial_forecast")}
+        console.print(columns_table({"period": range(1, len(found.sigma) + 1), **fields}))
+        console.print()
+        curve = {found.shape: found.parameters} if found.parameters else {}
+        print_facts(console, {"totals": found.totals, **forecast_only, **curve, "share_error": found.share_error})
+    print_notes(found.notes)
+
+
+def _write_problem(path: str, fields: dict[str, Any]) -> None:
+    import json
+
+    from ...data.files import write_text
+    from ...data.versions import PROBLEM_FORMAT_VERSION
+
+    content = {"format_version": PROBLEM_FORMAT_VERSION, "kind": "life_cycle"} | fields
+    lines = [f"{name} = {json.dumps(value)}" for name, value in content.items()]
+    lines.append("# Add setup_cost, unit_cost and backlog_cost; salvage, holding_cost and discount are optional.")
+    write_text(path, ("\n".join(lines) if path.lower().endswith(".toml") else json.dumps(content, indent=2)) + "\n")

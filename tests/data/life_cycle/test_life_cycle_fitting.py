@@ -1,0 +1,74 @@
+import numpy as np
+import pytest
+
+from lotsmith.data import InputError
+from lotsmith.data.life_cycle import fit_life_cycle, simulate_demand
+from tests.support import case_problem, run, run_json, shared_data
+
+COSTS = ("--setup-cost", 400_000, "--unit-cost", 4, "--backlog-cost", 3, "--holding-cost", 0.1)
+
+
+def test_recovers_the_process_that_made_the_histories():
+    problem = case_problem("life_cycle-lognormal")
+    fit = fit_life_cycle(dict(enumerate(simulate_demand(problem, 3000))))
+    assert fit.cumulative_share == pytest.approx(problem.cumulative_share, abs=0.005)
+    assert fit.sigma == pytest.approx(problem.sigma, rel=0.05)
+    fitted = simulate_demand(problem.replace(**fit.fields()), 50_000).mean(axis=0)
+    assert fitted == pytest.approx([100, 200, 300, 250, 150], rel=0.03)
+
+
+def test_by_hand_with_launch_forecasts_and_longer_periods():
+    fit = fit_life_cycle(
+        {"a": [0, 0, 4, 6, 5, 5, 9], "b": [20, 20, 30, 10]}, period_length=2, forecasts={"a": 40, "b": 40}
+    )
+    assert fit.cumulative_share == (0.5, 1)
+    assert fit.mu == pytest.approx((0, np.log(0.5)))
+    assert fit.sigma == pytest.approx((np.sqrt(2) * np.log(2), 0))
+    assert "up to 31.0%" in fit.notes[0]
+
+
+@pytest.mark.parametrize(
+    ("shape", "curve"),
+    [("weibull", lambda t: 1 - np.exp(-((t / 4) ** 2.5))), ("gompertz", lambda t: np.exp(-2.5 * np.exp(-t / 4)))],
+)
+def test_recovers_a_curve(shape, curve):
+    demand = np.diff(curve(np.arange(9.0)))
+    fit = fit_life_cycle({"small": demand, "large": 7 * demand}, shape=shape)
+    assert fit.parameters == pytest.approx({"shape": 2.5, "scale": 4}, rel=1e-4)
+
+
+def test_periods_without_sales_still_give_a_problem():
+    fit = fit_life_cycle({"a": [5, 0, 0, 2], "b": [4, 3, 0, 1]})
+    assert "sold nothing in period 2, 3" in fit.notes[0]
+    assert not simulate_demand(
+        case_problem("life_cycle-lognormal").replace(setup_cost=1, unit_cost=5, **fit.fields()), 5
+    )[:, 2].any()
+
+
+@pytest.mark.parametrize(
+    ("histories", "options", "message"),
+    [
+        ({"a": [1, 2]}, {}, "at least 2 products"),
+        ({"a": [1, 2], "b": [0, 0]}, {}, "b has 0 entries"),
+        ({"a": [1, 2], "b": [1, -2]}, {}, "b: period 2 is negative"),
+        ({"a": [1, 2], "b": [1, 2]}, {"periods": 3}, "needs 3"),
+        ({"a": [1, 2], "b": [1, 2]}, {"shape": "weibull"}, "at least 3 periods"),
+        ({"a": [1, 2], "b": [1, 2]}, {"shape": "bass"}, "shape: "),
+        ({"a": [1, 2], "b": [1, 2]}, {"forecasts": {"a": 3}}, "only one has 'b'"),
+        ([[1, 2], [1, 2]], {}, "must map"),
+    ],
+)
+def test_bad_histories(histories, options, message):
+    with pytest.raises(InputError, match=message):
+        fit_life_cycle(histories, **options)
+
+
+def test_earlier_games_plan_a_later_one(tmp_path):
+    source, out = shared_data("demand/assassins_creed_weekly.csv"), tmp_path / "game.toml"
+    earlier = [word for number in range(1, 6) for word in ("--column", f"ac{number}")]
+    result = run("fit", source, *earlier, "--periods", 6, "--period-length", 4, "--out", out)
+    assert result.exit_code == 0, result.stderr
+    later = np.trim_zeros(np.loadtxt(source, delimiter=",", skiprows=1)[:, 5])[:24].reshape(6, 4).sum(axis=1)
+    advice = run_json("advise", out, *COSTS, "--seen", later[:2].tolist(), "--stock", 0)
+    assert advice["forecast"] == pytest.approx(later.sum(), rel=0.15)
+    assert later[2] < advice["production"] < 2 * later[2:].sum()
