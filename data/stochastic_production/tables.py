@@ -4,8 +4,6 @@ from collections.abc import Sequence
 from itertools import pairwise
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
 from .costing import node_stock, outcomes
 from .plan import StochasticProductionPlan
 

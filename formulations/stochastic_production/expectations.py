@@ -22,7 +22,9 @@ def expectation_limit(
 ) -> None:
     """Bound an expectation in every period; those of `setup` and `stockout` are probabilities."""
     if hasattr(model, "tree"):
-        raise UnsupportedError("expectation_limit is for state_action, whose policies may be randomised to meet it")
+        raise UnsupportedError(
+            "expectation_limit is for state_action or level_flow, whose policies may be randomised to meet it"
+        )
     if at_most is None and at_least is None:
         raise InputError("give at_most, at_least or both")
     mean = model.component(f"expected_{of}")

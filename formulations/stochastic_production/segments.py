@@ -42,7 +42,9 @@ def _merged(starts: Floats, slopes: Floats) -> Segments:
     return Segments([*np.diff(starts[new]).tolist(), None], slopes[new].tolist())
 
 
-def add_segments(model: Model, name: str, amounts: Mapping[int, Any], segments: Mapping[int, Segments]) -> dict[int, Any]:
+def add_segments(
+    model: Model, name: str, amounts: Mapping[int, Any], segments: Mapping[int, Segments]
+) -> dict[int, Any]:
     """Each node's cost of its amount. Where that is not linear, `name_segment` and `name_split` are added for it."""
     bent = [node for node, own in segments.items() if len(own.slopes) > 1]
     index = [(node, piece) for node in bent for piece in range(len(segments[node].slopes))]

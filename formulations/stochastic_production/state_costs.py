@@ -1,7 +1,7 @@
-"""The state-action LP's objective, and the expectations that constraints can be put on."""
+"""The objective of the LPs over stock, and the expectations that constraints can be put on."""
 
-from collections import defaultdict
-from typing import Any
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyomo.environ as pyo
@@ -11,25 +11,30 @@ from ...data.stochastic_production import StochasticProduction
 from ...data.stochastic_production.reach import Span
 from ..expressions import dot
 from ..registry import Model
-from .state_ranges import Ranges
+from .state_model import RUNS
 
 EXPECTATIONS = ("production", "setup", "inventory", "backlog", "stockout")
 
 
-def add_costs_and_expectations(model: Model, problem: StochasticProduction, ranges: Ranges) -> None:
+class Decisions(NamedTuple):
+    """A period's expected production, chance of a setup, and expected cost of both."""
+
+    production: Any
+    setup: Any
+    cost: Any
+
+
+def add_costs_and_expectations(
+    model: Model, problem: StochasticProduction, decisions: Callable[[int], Decisions]
+) -> None:
     """Each of `EXPECTATIONS` by period, under its own name and as `expected_<name>`."""
-    decisions: dict[int, list[tuple[int, Any]]] = defaultdict(list)
-    for (t, _, made), chance in model.frequency.items():
-        if made:
-            decisions[t].append((made, chance))
     means: dict[tuple[str, int], Any] = {}
-    for t, (stage, span) in enumerate(zip(problem.stages, ranges.spans, strict=True), 1):
-        amounts, chances = [made for made, _ in decisions[t]], [chance for _, chance in decisions[t]]
+    for t, span in enumerate(model._ranges.spans, 1):
         levels = [model.level_frequency[t, level] for level in range(span.floor, span.top + 1)]
-        means |= {(name, t): dot(mean.tolist(), levels) for name, mean in _by_level(problem, t, span).items()}
-        means["production", t], means["setup", t] = dot(amounts, chances), dot([1] * len(chances), chances)
-        means["cost", t] += dot((stage.setup + stage.production.total(amounts)).tolist(), chances)
-    if ranges.pruned:
+        means |= {(name, t): dot((mean / RUNS).tolist(), levels) for name, mean in _by_level(problem, t, span).items()}
+        means["production", t], means["setup", t], cost = decisions(t)
+        means["cost", t] += cost
+    if model._ranges.pruned:
         _add_overflow(model, problem, means)
     for name in EXPECTATIONS:
         by_period = {t: means[name, t] for t in model.periods}
@@ -59,7 +64,8 @@ def _add_overflow(model: Model, problem: StochasticProduction, means: dict[tuple
     model.overflow_stock = pyo.Var(model.periods, domain=pyo.NonNegativeReals)
     model.overflow_link = pyo.Constraint(model.periods, rule=lambda m, t: m.overflow_setup[t] <= m.overflow[t])
     model.overflow_balance = pyo.Constraint(
-        model.periods, rule=lambda m, t: m.overflow_stock[t] == m.overflow[t] + (m.overflow_stock[t - 1] if t > 1 else 0)
+        model.periods,
+        rule=lambda m, t: m.overflow_stock[t] == m.overflow[t] + (m.overflow_stock[t - 1] if t > 1 else 0),
     )
     for t, stage in enumerate(problem.stages, 1):
         extra = [model.overflow[t], model.overflow_setup[t], model.overflow_stock[t]]

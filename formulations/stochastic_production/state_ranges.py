@@ -34,7 +34,7 @@ def choose_ranges(problem: StochasticProduction, min_stock: int | None, max_stoc
         if speculates or count_terms(problem, whole) <= affordable:
             return Ranges(whole, False, np.inf)
     if speculates or least > 0:
-        raise UnsupportedError("state_action needs a capacity or max_stock here, as stock beyond demand has a use")
+        raise UnsupportedError("the LP needs a capacity or max_stock here, as stock beyond demand has a use")
     return Ranges(useful, True, np.inf)
 
 

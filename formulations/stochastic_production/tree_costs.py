@@ -3,6 +3,7 @@
 from functools import cache
 from typing import Any
 
+import numpy as np
 import pyomo.environ as pyo
 
 from ...data.scenario_tree import ScenarioTree
@@ -34,7 +35,9 @@ def add_costs(model: Model, problem: StochasticProduction, limits: Limits) -> No
         for period, stage in enumerate(problem.stages):
             if (curve := getattr(stage, field)) is not None:
                 nodes = tree.stages[period + lag].tolist()
-                shared = {amount: curve_segments(curve, amount) for amount in {most[node] for node in nodes}}
+                # What a unit beyond capacity would cost need not be convex, so it gets no segment.
+                last = np.inf if lag else max(stage.capacity - 1, 0)
+                shared = {top: curve_segments(curve, int(min(top, last))) for top in {most[node] for node in nodes}}
                 segments |= {node: shared[most[node]] for node in nodes}
         for node, cost in add_segments(model, name, model.component(name), segments).items():
             terms[node].append(problem.discount ** int(tree.stage[node] - lag) * cost)

@@ -3,4 +3,11 @@
 from .horizon import DecisionBounds, ForecastHorizon, forecast_horizon
 from .rolling import RollingHorizon, RollingPeriod, rolling_horizon
 
-__all__ = ["DecisionBounds", "ForecastHorizon", "RollingHorizon", "RollingPeriod", "forecast_horizon", "rolling_horizon"]
+__all__ = [
+    "DecisionBounds",
+    "ForecastHorizon",
+    "RollingHorizon",
+    "RollingPeriod",
+    "forecast_horizon",
+    "rolling_horizon",
+]

@@ -28,5 +28,7 @@ def _envelope(curves: Iterable[CostCurve], extreme: Callable[..., Any]) -> CostC
     pieces = [curve.pieces() for curve in distinct]
     starts = np.unique(np.concatenate([own for own, _ in pieces]))
     slopes = extreme([slope[np.searchsorted(own, starts, side="right") - 1] for own, slope in pieces], axis=0)
+    # Beyond its own period's capacity a curve may bend down, and the envelope must not.
+    slopes = np.maximum.accumulate(slopes) if extreme is np.max else np.minimum.accumulate(slopes[::-1])[::-1]
     quadratic = extreme([curve.quadratic for curve in distinct])
     return CostCurve(quadratic=quadratic, breakpoints=starts[1:].astype(int).tolist(), slopes=slopes.tolist())

@@ -52,6 +52,10 @@ class ForecastHorizon:
     discretisation: dict[str, Any] | None = None
     notes: tuple[str, ...] = ()
 
+    def table(self) -> dict[str, list[int]]:
+        """`decisions` as columns, for printing, spreadsheets and pandas."""
+        return {item.name: [getattr(row, item.name) for row in self.decisions] for item in fields(DecisionBounds)}
+
     def to_dict(self) -> dict[str, Any]:
         """The JSON form."""
         stored = {item.name: getattr(self, item.name) for item in fields(self) if item.name != "problem"}
@@ -61,7 +65,11 @@ class ForecastHorizon:
 
 
 def forecast_horizon(
-    problem: StochasticProduction, method: str | None = None, *, solver: str | None = None, uncertain_costs: bool = False
+    problem: StochasticProduction,
+    method: str | None = None,
+    *,
+    solver: str | None = None,
+    uncertain_costs: bool = False,
 ) -> ForecastHorizon:
     """The fewest forecast periods after which one first production is optimal, whatever demand follows.
 

@@ -14,7 +14,7 @@ from .minimising import best_by_halving, best_by_trial
 
 MAX_STOCKS = 2_000_000
 MAX_STATES = 50_000_000
-MAX_PRODUCTS = 50_000_000_000
+MAX_PRODUCTS = 200_000_000_000
 MAX_TRIALS = 3_000_000_000
 ADVICE = "count in larger units, plan fewer periods, or raise tail_probability"
 

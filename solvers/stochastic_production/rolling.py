@@ -1,7 +1,7 @@
 """A rolling-horizon run: certify a decision, make it, see the demand, and certify again."""
 
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, fields
 from typing import Any
 
 import numpy as np
@@ -36,6 +36,10 @@ class RollingHorizon:
     """The discounted cost of the run."""
     notes: tuple[str, ...] = ()
 
+    def table(self) -> dict[str, list[Any]]:
+        """`periods` as columns, for printing, spreadsheets and pandas."""
+        return {item.name: [getattr(row, item.name) for row in self.periods] for item in fields(RollingPeriod)}
+
     def to_dict(self) -> dict[str, Any]:
         """The JSON form."""
         return {"periods": [asdict(row) for row in self.periods], "cost": self.cost, "notes": list(self.notes)}
@@ -67,7 +71,9 @@ def rolling_horizon(
         closing = stock + made - asked
         assert stage.backlog is not None
         cost = stage.production.total(made) + (stage.holding if closing > 0 else stage.backlog).total(abs(closing))
-        rows.append(RollingPeriod(start + 1, stock, horizon, lower(used), upper(used), made, asked, closing, float(cost)))
+        rows.append(
+            RollingPeriod(start + 1, stock, horizon, lower(used), upper(used), made, asked, closing, float(cost))
+        )
         stock = closing
     notes = conditions(tails)
     if uncertified := sum(row.forecast_horizon is None for row in rows):

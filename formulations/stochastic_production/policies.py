@@ -1,0 +1,67 @@
+"""The policy that a solved LP's frequencies describe."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+
+import numpy as np
+
+from ...data.errors import InputError
+from ...data.stochastic_production import DecisionRule, Lottery, StochasticProduction, StochasticProductionPlan
+from ...data.stochastic_production.reach import Span
+from ...data.stochastic_production.stages import Stage
+from ..registry import Model
+from .state_model import RUNS
+
+_NEGLIGIBLE = 1e-13 * RUNS
+_OVERFLOW = "the constraints may call for more stock than demand can use; build with the option max_stock"
+
+Choice = tuple[int, int, int, float]
+"""A period, a stock, a production, and how often they occur together."""
+
+
+def read_policy(model: Model, problem: StochasticProduction) -> StochasticProductionPlan:
+    if model._ranges.pruned and model.overflow_stock[problem.periods].value > 1e-9:
+        raise InputError(_OVERFLOW)
+    used: dict[int, dict[int, dict[int, float]]] = defaultdict(lambda: defaultdict(dict))
+    for period, stock, made, count in _listed(model) if hasattr(model, "frequency") else _paired(model):
+        if count > _NEGLIGIBLE:
+            used[period][stock][made] = count
+    periods = enumerate(zip(problem.stages, model._ranges.spans, strict=True), 1)
+    policy = [_rule(stage, span, used[period]) for period, (stage, span) in periods]
+    return StochasticProductionPlan(initial_inventory=problem.initial_inventory, policy=policy)
+
+
+def _listed(model: Model) -> Iterator[Choice]:
+    return ((t, stock, made, count.value) for (t, stock, made), count in model.frequency.items())
+
+
+def _paired(model: Model) -> Iterator[Choice]:
+    """Any pairing of where lots start with where they stop costs the same. Here the lowest stop first."""
+    yield from ((t, stock, 0, count.value) for (t, stock), count in model.idle.items())
+    stops: dict[int, dict[int, float]] = defaultdict(dict)
+    for (t, level), count in model.stop.items():
+        if count.value > _NEGLIGIBLE:
+            stops[t][level] = count.value
+    for (t, stock), count in model.start.items():
+        left = count.value
+        higher = [level for level in stops[t] if level > stock] if left > _NEGLIGIBLE else []
+        for level in higher:
+            taken = left if level == higher[-1] else min(left, max(stops[t][level], 0))
+            stops[t][level] -= taken
+            left -= taken
+            yield t, stock, level - stock, taken
+
+
+def _rule(stage: Stage, span: Span, used: dict[int, dict[int, float]]) -> DecisionRule:
+    """A stock that the LP never visits aims for the level of the visited ones around it."""
+    visited = sorted(used)
+    levels = [stock + max(used[stock], key=used[stock].__getitem__) for stock in visited]
+    stocks = np.arange(span.lowest, span.highest + 1)
+    aim = np.rint(np.interp(stocks, visited, levels))
+    made = np.clip(aim, np.maximum(stocks, span.floor), stocks + stage.capacity).astype(np.int64) - stocks
+    lotteries = [
+        Lottery(stock=stock, production=list(own), probability=[share / sum(own.values()) for share in own.values()])
+        for stock, own in used.items()
+        if len(own) > 1
+    ]
+    return DecisionRule.from_table(span.lowest, made, stage.capacity, lotteries)

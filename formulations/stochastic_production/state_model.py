@@ -1,0 +1,52 @@
+"""What the LPs over stock have in common: the frequencies of levels, and how demand carries them to the next period."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+
+from ...data.errors import UnsupportedError
+from ...data.stochastic_production import StochasticProduction
+from ..building import check_model_size
+from ..expressions import dot
+from ..registry import Model
+from .state_ranges import Ranges
+
+RUNS = 10_000
+"""Frequencies are out of this many runs. Out of 1, a solver's tolerance would lose rare stocks and their cost."""
+
+ADVICE = "use the recursion, count in larger units, or narrow the stocks with min_stock and max_stock"
+
+Flow = Callable[[int, int], Any]
+
+
+def state_model(name: str, problem: StochasticProduction, ranges: Ranges, size: float) -> Model:
+    if others := [entry["name"] for entry in problem.extensions if entry["name"] != "expectation_limit"]:
+        raise UnsupportedError(f"of a problem's extensions {name} takes only expectation_limit, not {others[0]}")
+    check_model_size(name, size, ADVICE)
+    model = pyo.ConcreteModel(name=name)
+    model.runs, model._ranges = RUNS, ranges
+    model.periods = pyo.RangeSet(problem.periods)
+    spans = list(enumerate(ranges.spans, 1))
+    model.stocks = pyo.Set(initialize=[(t, s) for t, span in spans for s in range(span.lowest, span.highest + 1)])
+    model.levels = pyo.Set(initialize=[(t, y) for t, span in spans for y in range(span.floor, span.top + 1)])
+    model.level_frequency = pyo.Var(model.levels, domain=pyo.NonNegativeReals)
+    return model
+
+
+def add_balances(model: Model, problem: StochasticProduction, leaving: Flow, arriving: Flow) -> None:
+    """`leaving` counts the decisions taken at a stock in a period, and `arriving` those that end at a level."""
+
+    def after_demand(period: int, stock: int) -> Any:
+        stage, span = problem.stages[period - 1], model._ranges.spans[period - 1]
+        first, last = np.searchsorted(stage.demand, [span.floor - stock, span.top - stock + 1])
+        levels = (stock + stage.demand[first:last]).tolist()
+        return dot(stage.probability[first:last].tolist(), [model.level_frequency[period, level] for level in levels])
+
+    model.stock_balance = pyo.Constraint(
+        model.stocks, rule=lambda _, t, stock: leaving(t, stock) == (RUNS if t == 1 else after_demand(t - 1, stock))
+    )
+    model.level_balance = pyo.Constraint(
+        model.levels, rule=lambda m, t, level: arriving(t, level) == m.level_frequency[t, level]
+    )

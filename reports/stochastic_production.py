@@ -1,0 +1,105 @@
+"""Pictures of production policies, tree plans and forecast horizons."""
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
+
+from ..data.errors import InputError
+from ..data.solution import Solution
+from ..data.stochastic_production import StochasticProduction, StochasticProductionPlan
+from ..data.stochastic_production.costing import node_stock, outcomes
+from ..solvers.stochastic_production import ForecastHorizon, RollingHorizon
+from .plots import ACCENT, DEMAND, PRODUCTION, SHORTAGE, STOCK, literal, prepare_axes
+from .text import show
+from .trees import plot_tree
+
+__all__ = ["plot_horizon", "plot_solution"]
+
+_MAX_RULES = 8
+_RARE = 1e-3
+
+
+def plot_solution(solution: Solution, ax: Axes | None = None) -> Axes:
+    """A policy as production against stock, or a tree plan as the tree with its decisions."""
+    problem, plan = solution.problem, solution.plan
+    assert isinstance(problem, StochasticProduction)
+    cost = f"expected cost {show(solution.objective)}"
+    if plan.policy:
+        return _plot_policy(problem, plan, ax, f"Production policy, {cost}")
+    tree = problem.tree()
+    made = np.pad(plan.node_production, (0, len(tree.leaves)))
+    return plot_tree(tree, made, ax, backlog=-node_stock(problem, plan), title=f"Production by scenario, {cost}")
+
+
+def plot_horizon(result: ForecastHorizon | RollingHorizon, ax: Axes | None = None) -> Axes:
+    """The two bounds on the first production closing in on each other, or the periods of a rolling run."""
+    if isinstance(result, RollingHorizon):
+        return _plot_run(result, ax)
+    if not isinstance(result, ForecastHorizon):
+        raise InputError(f"expected a ForecastHorizon or a RollingHorizon, not {type(result).__name__}")
+    horizon, (least, most) = result.forecast_horizon, result.production_range
+    title = f"Forecast horizon {horizon}: make {least}" if horizon else f"No horizon yet: make {least} to {most}"
+    ax = prepare_axes(ax, title, "periods of forecast", "first production")
+    periods, lower, upper = result.table().values()
+    marker = "o" if len(periods) <= 40 else None
+    ax.fill_between(periods, lower, upper, color=DEMAND, alpha=0.1, linewidth=0)
+    ax.plot(periods, upper, color=SHORTAGE, marker=marker, label=f"if demand is then {result.problem.max_demand}")
+    ax.plot(periods, lower, color=PRODUCTION, marker=marker, label="if demand then stops")
+    if horizon:
+        ax.plot(horizon, least, "o", color=STOCK, markersize=15, fillstyle="none", mew=2, label="certified")
+    ax.set(xlim=(0.5, len(periods) + 0.5), ylim=(min(*lower, *upper) - 0.5, max(*lower, *upper) + 0.5))
+    return _finished(ax)
+
+
+def _plot_policy(problem: StochasticProduction, plan: StochasticProductionPlan, ax: Axes | None, title: str) -> Axes:
+    shown = np.unique(np.linspace(0, problem.periods - 1, _MAX_RULES).round().astype(int))
+    ax = prepare_axes(ax, title, "stock at the start of the period (negative: backlog)", "production")
+    low, high = _likely_stocks(problem, plan)
+    for period, colour in zip(shown, colormaps["viridis"](np.linspace(0, 0.9, len(shown))), strict=True):
+        rule = plan.policy[period]
+        stock = np.unique(np.clip(rule.stock, max(low, rule.stock[0]), min(high, rule.stock[-1])))
+        width = 1.2 + 2.4 * (1 - period / problem.periods)  # so that equal rules show through each other
+        ax.plot(stock, rule.at(stock), color=colour, linewidth=width, label=literal(f"period {problem.labels[period]}"))
+        for lottery in rule.lotteries:
+            at = [lottery.stock] * len(lottery.production)
+            ax.scatter(at, lottery.production, 10 + 60 * np.array(lottery.probability), color=colour, marker="D")
+    ax.plot(plan.initial_inventory, plan.first_production, "o", color=SHORTAGE, label="first decision")
+    return _finished(ax)
+
+
+def _likely_stocks(problem: StochasticProduction, plan: StochasticProductionPlan) -> tuple[int, int]:
+    """The stocks that occur with more than a slight chance, and the levels where production stops."""
+    ends = [problem.initial_inventory]
+    for rule, outcome in zip(plan.policy, outcomes(problem, plan), strict=True):
+        order = np.argsort(outcome.stock)
+        ends += outcome.stock[order][np.searchsorted(outcome.stock_chance[order].cumsum(), [_RARE, 1 - _RARE])].tolist()
+        ends += [] if rule.reorder_point is None else [rule.reorder_point + 1]
+    margin = (max(ends) - min(ends)) // 10 + 1
+    return min(ends) - margin, max(ends) + margin
+
+
+def _plot_run(run: RollingHorizon, ax: Axes | None) -> Axes:
+    ax = prepare_axes(ax, f"Rolling run, cost {show(run.cost)}", "period", "units")
+    certified = [row for row in run.periods if row.forecast_horizon]
+    others = [row for row in run.periods if not row.forecast_horizon]
+    for rows, colour, label in (
+        (certified, PRODUCTION, "certified (horizon above)"),
+        (others, ACCENT, "not certified"),
+    ):
+        if rows:
+            bars = ax.bar([row.period for row in rows], [row.production for row in rows], color=colour, label=label)
+            if rows is certified and len(run.periods) <= 40:
+                ax.bar_label(bars, [str(row.forecast_horizon) for row in rows], color=PRODUCTION, fontsize=8, padding=3)
+    columns = run.table()
+    ax.plot(columns["period"], columns["demand"], "_", color="black", markersize=9, mew=2, label="demand")
+    ax.plot(columns["period"], columns["closing_stock"], color=STOCK, label="closing stock")
+    ax.axhline(0, color=DEMAND, linewidth=0.6)
+    return _finished(ax)
+
+
+def _finished(ax: Axes) -> Axes:
+    for axis in (ax.xaxis, ax.yaxis):
+        axis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    ax.legend(frameon=False, loc="upper left", bbox_to_anchor=(1, 1))
+    return ax
