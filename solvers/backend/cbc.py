@@ -23,6 +23,7 @@ _TERMINATIONS: dict[str, Termination] = {
     "Stopped": "limit",
 }
 _COMPLAINT = r"^(?:Coin:)?(.*(?:is illegal for|was provided for|Possible options for|No match for).*)$"
+_UNSOUND = {"cutoff", "direction", "increment", "objectivescale", "rhsscale"}
 _MOST_THREADS = 99  # from 100, the number also selects a mode
 
 
@@ -37,13 +38,19 @@ def run_cbc(program: Program, settings: Settings, start: Floats | None) -> Outco
             (folder / "start").write_text("".join(f"{column} x{column} {start[column]:.0f}\n" for column in known))
             command += ["-mipstart", "start"]
         log = run_executable([*command, "-solve", "-solution", "status", "-saveSolution", "values"], folder, settings)
-        if not (folder / "values").exists():
+        try:
+            status, values = _read_answer(folder, len(program.cost))
+        except (OSError, ValueError):
             return Outcome("failed", notes=(f"CBC ended without an answer: {last_words(log)}",))
-        with (folder / "status").open() as file:
-            status = file.readline().partition(" - objective")[0]
-        rows, columns = np.fromfile(folder / "values", np.int32, 2)
-        values = np.fromfile(folder / "values", np.float64, columns, offset=8 * (2 + 2 * int(rows)))
     return _outcome(program, status, values, log)
+
+
+def _read_answer(folder: Path, columns: int) -> tuple[str, Floats]:
+    """The text file rounds its values. The binary one has two counts, the cost, two figures a row, then the values."""
+    with (folder / "status").open() as file:
+        status = file.readline().partition(" - objective")[0]
+    rows, _ = np.fromfile(folder / "values", np.int32, 2)
+    return status, np.fromfile(folder / "values", np.float64, columns, offset=8 * (2 + 2 * int(rows))).reshape(columns)
 
 
 def _outcome(program: Program, status: str, values: Floats, log: str) -> Outcome:
@@ -55,7 +62,11 @@ def _outcome(program: Program, status: str, values: Floats, log: str) -> Outcome
     nodes = int(last_match(r"^Enumerated nodes:\s+(\d+)", log) or 0)
     bound = printed_bound(last_match(r"^Lower bound:\s+(\S+)", log))
     if termination == "optimal":
-        return Outcome(termination, values, bound if "gap" in status else program.objective(values), nodes)
+        # After a restart, CBC says plain "Optimal" even if the restarted search stopped at the gap.
+        if "gap" not in status:
+            left = last_match(r"Exiting as integer gap of (\S+)", log)
+            bound = program.objective(values) - float(left or 0) * (1 + 1e-6)
+        return Outcome(termination, values, bound, nodes)
     has_values = program.integer.any() and "no integer solution" not in status
     notes = (f"CBC stopped early: {status.lower()}",)
     return Outcome(termination, values if has_values else None, bound if termination == "limit" else None, nodes, notes)
@@ -84,8 +95,11 @@ def _checked(name: str, value: object) -> str:
     parameters = listing.partition("Commands are:")[2].partition("Actions or string parameters:")[0]
     words = " ".join(line for line in parameters.splitlines() if line.startswith(" ")).lower().split()
     spellings = {re.sub(r"[()]", "", word): word.partition("(")[0] for word in words}
-    if not any(full.startswith(name.lower()) and len(name) >= len(short) for full, short in spellings.items()):
+    meant = {full for full, short in spellings.items() if full.startswith(name.lower()) and len(name) >= len(short)}
+    if not meant:
         raise InputError(unknown_name("CBC option", name, spellings))
+    if meant & _UNSOUND:
+        raise InputError(f"the CBC option {name} is not allowed: with it, CBC's claim of an optimum proves nothing")
     text = {True: "on", False: "off"}[value] if isinstance(value, bool) else str(value)
     if not re.fullmatch(r"[\w.+-]+", text) or last_match(
         _COMPLAINT, executable_output(["cbc", f"-{name}", text, "-quit"])

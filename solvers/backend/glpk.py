@@ -39,15 +39,19 @@ def run_glpk(program: Program, settings: Settings, start: Floats | None) -> Outc
         folder = Path(name)
         write_mps(replace(program, matrix=program.matrix[:, order], **by_column), folder / "model.mps")
         log = run_executable(command, folder, settings)
-        if not (folder / "solution").exists():
+        values = np.empty(len(order))
+        try:
+            status, values[order] = _read_answer(folder / "solution")
+        except (OSError, ValueError, IndexError):
             return Outcome("failed", notes=(f"GLPK ended without an answer: {last_words(log)}",))
-        lines = [line.split() for line in (folder / "solution").read_text().splitlines()]
+    return _outcome(program, status, values, log)
 
-    # The solution line is "s mip ROWS COLUMNS STATUS COST" or "s bas ROWS COLUMNS PRIMAL DUAL COST".
-    _, kind, _, _, *statuses, _ = next(line for line in lines if line[0] == "s")
-    values = np.empty(len(order))
-    values[order] = [float(line[2 if kind == "mip" else 3]) for line in lines if line[0] == "j"]
-    return _outcome(program, "".join(statuses), values, log)
+
+def _read_answer(path: Path) -> tuple[str, list[float]]:
+    """The solution line is "s mip ROWS COLUMNS STATUS COST" or "s bas ROWS COLUMNS PRIMAL DUAL COST" for an LP."""
+    lines = [line.split() for line in path.read_text().splitlines()]
+    [(_, kind, _, _, *statuses, _)] = [line for line in lines if line[0] == "s"]
+    return "".join(statuses), [float(line[2 if kind == "mip" else 3]) for line in lines if line[0] == "j"]
 
 
 def _outcome(program: Program, status: str, values: Floats, log: str) -> Outcome:

@@ -2,7 +2,7 @@
 
 import math
 import sys
-from contextlib import nullcontext, redirect_stdout
+from contextlib import redirect_stdout
 from typing import Any
 
 import highspy
@@ -41,11 +41,14 @@ def check_pyomo_solver(name: str, built_in: list[str]) -> None:
     known = [solver for solver in pyo.SolverFactory if not solver.startswith("_")]
     if name not in known and not name.startswith("asl:"):
         raise InputError(unknown_name("solver", name, {*built_in, *known}))
-    with LoggingIntercept(module="pyomo"):
+    with LoggingIntercept(module="pyomo"), redirect_stdout(sys.stderr):
         available = pyo.SolverFactory(name).available(exception_flag=False)
     if not available:
         package = _PACKAGES.get(_vendor(name))
         advice = f"pip install {package}" if package else "its program on the PATH or its Python package"
+        advice = (
+            "the cplex program on the PATH; or pip install cplex, and use cplex_direct" if name == "cplex" else advice
+        )
         raise InputError(f"the solver {name} is not installed or has no licence; Pyomo needs {advice}")
 
 
@@ -70,11 +73,11 @@ def run_pyomo_solver(program: Program, settings: Settings, start: Floats | None)
     if _vendor(name) == "highs":  # a scheduler left by a run with another thread count would make this one fail
         highspy.Highs.resetGlobalScheduler(True)
     try:
-        with LoggingIntercept(module="pyomo"), redirect_stdout(sys.stderr) if settings.log else nullcontext():
+        with LoggingIntercept(module="pyomo"), redirect_stdout(sys.stderr):
             if name.endswith("_persistent") and hasattr(solver, "set_instance"):
                 solver.set_instance(model)
             results = solver.solve(model, options=options | settings.solver_options, **arguments)
-            if len(results.solution):
+            if len(results.solution) and str(results.solver.termination_condition) != "unbounded":
                 model.solutions.load_from(results)
     except MemoryError:
         raise

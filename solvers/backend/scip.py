@@ -30,7 +30,7 @@ def run_scip(program: Program, settings: Settings, start: Floats | None) -> Outc
         scip = _configured(settings, quadratic=program.hessian is not None)
         try:
             variables = _load(scip, program, start)
-            scip.optimize()
+            scip.optimizeNogil()
         except MemoryError:
             raise
         except Exception as error:  # PySCIPOpt raises nothing narrower

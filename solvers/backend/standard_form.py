@@ -27,7 +27,9 @@ def run_in_standard_form(run: Runner, program: Program, settings: Settings, star
         costless = run(replace(standard, cost=0 * standard.cost, hessian=None), clock.remaining(), None)
         if costless.values is not None:
             return Outcome("unbounded")
-        return Outcome("infeasible" if costless.termination == "unbounded" else costless.termination)
+        outcome = Outcome("infeasible" if costless.termination in ("infeasible", "unbounded") else "failed")
+    if outcome.termination == "infeasible" and clock.expired:  # CBC says so when time runs out in preprocessing
+        return Outcome("limit", notes=(f"{settings.solver} stopped early: time limit reached",))
     values = None if outcome.values is None else outcome.values[:-1]
     return replace(outcome, values=values, bound=None if outcome.bound is None else outcome.bound / scale)
 

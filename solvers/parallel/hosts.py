@@ -12,6 +12,7 @@ from contextlib import suppress
 from .jobs import Ending, Job
 
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+_ATTEMPTS = 2  # a job seldom kills its host, so a first death is not held against it
 
 
 class Hosts:
@@ -22,17 +23,18 @@ class Hosts:
         self._lock = threading.Lock()
 
     def run(self, job: Job, cancelled: Callable[[], bool]) -> Ending:
-        with self._lock:
-            host = self._idle.pop() if self._idle else None
-        if host is None or not host.alive:
-            host = _Host()
-        ending = host.run(job, cancelled)
-        if ending is None:
+        for _ in range(_ATTEMPTS):
+            with self._lock:
+                host = self._idle.pop() if self._idle else None
+            host = host or _Host()
+            if (ending := host.run(job, cancelled)) is not None:
+                with self._lock:
+                    self._idle.append(host)
+                return ending
             host.stop()
-            return Ending(failure="crashed", message="the process that supervised this run died")
-        with self._lock:
-            self._idle.append(host)
-        return ending
+            if cancelled():
+                break
+        return Ending(failure="crashed", message="the process that supervised this run died")
 
     def stop_idle(self) -> None:
         with self._lock:
@@ -52,10 +54,6 @@ class _Host:
             env=_ONE_THREAD | dict(os.environ) | {"PYTHONPATH": search_path},
             start_new_session=True,
         )
-
-    @property
-    def alive(self) -> bool:
-        return self._process.poll() is None
 
     def run(self, job: Job, cancelled: Callable[[], bool]) -> Ending | None:
         with ThreadPoolExecutor(1) as thread:

@@ -28,7 +28,7 @@ class Registrations:
         # If that module was never imported, then no extension is registered, and Pyomo need not be loaded.
         known = sys.modules[_EXTENDING].extensions_of() if _EXTENDING in sys.modules else {}
         entries = [*methods, *(known[name] for name in extensions if name in known)]
-        foreign = [entry for entry in entries if not _is_ours(entry)]
+        foreign = [entry for entry in entries if not is_ours(entry)]
         return cls(tuple(loaded_plugins()), packed(foreign, " or ".join(entry.name for entry in foreign)))
 
     def install(self) -> None:
@@ -44,6 +44,10 @@ class Registrations:
                 sys.modules[_EXTENDING]._extensions[entry.name] = entry
 
 
-def _is_ours(entry: Any) -> bool:
-    function = next(getattr(entry, name) for name in ("builder", "run", "function") if hasattr(entry, name))
-    return str(getattr(function, "__module__", "")).startswith(f"{_ROOT}.")
+def function_of(entry: Any) -> Any:
+    """The function behind a formulation, method or extension."""
+    return next(getattr(entry, name) for name in ("builder", "run", "function") if hasattr(entry, name))
+
+
+def is_ours(entry: Any) -> bool:
+    return str(getattr(function_of(entry), "__module__", "")).startswith(f"{_ROOT}.")

@@ -1,0 +1,54 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ..output import JsonFlag, finish, print_json, print_notes
+from ..source import SourceOptions
+from ..study import StudyOptions
+
+
+def compare(
+    *,
+    sources: Annotated[
+        list[str] | None, typer.Argument(metavar="[SOURCE]...", help="Instances, or one study file in TOML.")
+    ] = None,
+    described: StudyOptions,
+    out: Annotated[
+        Path | None, typer.Option(metavar="FOLDER", help="Write JSON Lines, CSV and HTML here, and resume from it.")
+    ] = None,
+    restart: Annotated[bool, typer.Option("--restart", help="Discard the rows that --out already holds.")] = False,
+    workers: Annotated[int | None, typer.Option(help="Runs at a time; one a core by default.")] = None,
+    scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")] = None,
+    as_json: JsonFlag = False,
+    reading: SourceOptions,
+) -> None:
+    """Compare formulations and solvers on many instances."""
+    from ...data.errors import InputError
+    from ...reports.comparison import print_comparison, save_comparison
+    from ...reports.comparison.progress import progress_bar
+    from ...reports.comparison.saving import output_paths
+    from ...solvers import comparison as library
+
+    if restart and out is None:
+        raise InputError("--restart goes with --out")
+    journal, *reports = [None] if out is None else output_paths(out)
+    study = described.study(sources or [], reading)
+    try:
+        with progress_bar("runs") as progress:
+            result = library.compare(
+                study, results=journal, restart=restart, workers=workers, scheduler=scheduler, progress=progress
+            )
+    except KeyboardInterrupt:
+        resuming = "run the command again" + (" without --restart" if restart else "")
+        print_notes([f"interrupted; finished runs are in {journal}, so {resuming} to resume" if out else "interrupted"])
+        raise typer.Exit(130) from None
+    if as_json:
+        print_json(result.to_dict())
+        print_notes(map(str, result.disagreements))
+    else:
+        print_comparison(result)
+    for path in filter(None, reports):
+        save_comparison(result, path)
+    print_notes([*result.notes, *([f"wrote {', '.join(map(str, [journal, *reports]))}"] if out else [])])
+    finish(result.agree and any(row.objective is not None for row in result.rows))

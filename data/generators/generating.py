@@ -1,0 +1,78 @@
+"""The generators by kind. They draw from numpy's `RandomState`, whose stream never changes between releases."""
+
+from collections.abc import Callable
+from inspect import signature
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+
+from ..catalogue import Catalogue
+from ..errors import InputError, check_size
+from ..kinds import family_of, problem_class
+from ..options import call_with_options
+from ..problem import Problem
+from . import continuous, scheduled, uncertain
+
+MAX_INSTANCE_NUMBERS = 1_000_000
+MAX_CATALOGUE_CELLS = 50_000_000
+
+_GENERATORS: dict[str, Callable[..., dict[str, Any]]] = {
+    "lot_sizing": scheduled.lot_sizing,
+    "multi_item": scheduled.multi_item,
+    "life_cycle": uncertain.life_cycle,
+    "stochastic_production": uncertain.stochastic_production,
+    "newsvendor": uncertain.newsvendor,
+    "reorder_policy": uncertain.reorder_policy,
+    "demand_curve": continuous.demand_curve,
+    "production_ramp": continuous.production_ramp,
+    "entry_ramp": continuous.entry_ramp,
+    "eoq": continuous.eoq,
+}
+_DIMENSIONS = ("items", "periods", "max_demand")
+
+
+def generate(kind: str, /, *, seed: int = 0, **parameters: Any) -> Problem:
+    """A random problem that has a plan. The same kind, seed and parameters always give the same one."""
+    check_size(
+        "generated numbers", generated_numbers(kind, **parameters), MAX_INSTANCE_NUMBERS, "ask for a smaller one"
+    )
+    fields = call_with_options(kind, _GENERATORS[kind], _random(seed), options=parameters)
+    name = " ".join([kind, *(f"{key}={value}" for key, value in parameters.items()), f"seed={seed}"])
+    return problem_class(kind)(name=name, **fields)
+
+
+def generated_numbers(kind: str, /, **parameters: Any) -> float:
+    """About how many numbers `generate` would draw."""
+    family_of(kind)
+    if "seed" in parameters:
+        raise InputError("seed is not one of a generator's parameters; give it beside them")
+    numbers = 1.0
+    for name, parameter in signature(_GENERATORS[kind]).parameters.items():
+        if name in _DIMENSIONS:
+            size = parameters.get(name, parameter.default)
+            if not isinstance(size, Real) or isinstance(size, bool):
+                raise InputError(f"{kind}: {name}: must be a whole number, not {size!r}")
+            numbers *= float(min(max(size, 1), 1e18))  # type: ignore[type-var]
+    return numbers
+
+
+def generate_catalogue(items: int, periods: int = 52, *, seed: int = 0) -> Catalogue:
+    """Items from slow to fast movers, each with its own setup and holding cost."""
+    for name, size in {"items": items, "periods": periods}.items():
+        if not isinstance(size, Integral) or size < 1:
+            raise InputError(f"{name}: must be a whole number of at least 1, not {size!r}")
+    check_size("cells", int(items) * max(int(periods), 16), MAX_CATALOGUE_CELLS, "ask for fewer items")
+    random = _random(seed)
+    rate = np.exp(random.uniform(np.log(0.2), np.log(200), (items, 1)))
+    holding = random.uniform(0.1, 2, (items, 1)).round(2)
+    setup = np.ceil(holding * rate * random.uniform(1.5, 8, (items, 1)) ** 2 / 2)
+    demand = random.poisson(rate, (items, periods)).astype(float)
+    names = tuple(f"item {number}" for number in range(1, items + 1))
+    return Catalogue(names, demand, {"setup_cost": setup, "holding_cost": holding})
+
+
+def _random(seed: int) -> np.random.RandomState:
+    if not isinstance(seed, Integral) or not 0 <= seed < 2**32:
+        raise InputError(f"seed: must be a whole number from 0 to {2**32 - 1}, not {seed!r}")
+    return np.random.RandomState(seed)

@@ -1,0 +1,99 @@
+"""The outcome of a study."""
+
+from collections import Counter
+from dataclasses import dataclass, field, fields
+from functools import cached_property
+from typing import Any
+
+from ...data.errors import InputError, unknown_name
+from .rows import FAILURES, RESULTS_FORMAT_VERSION, Row
+from .statistics import Summary, performance_ratios, summarise
+from .verdicts import Disagreement, best_plan, by_question, disagreements
+
+
+@dataclass(frozen=True)
+class Comparison:
+    rows: tuple[Row, ...] = field(repr=False)
+    """In the study's order, whatever order they finished in."""
+    name: str | None = None
+    remarks: tuple[str, ...] = ()
+
+    @cached_property
+    def disagreements(self) -> tuple[Disagreement, ...]:
+        """The runs whose plan failed re-costing, or whose claim another run's plan refutes."""
+        return tuple(disagreements(self.rows))
+
+    @property
+    def agree(self) -> bool:
+        return not self.disagreements
+
+    @cached_property
+    def unconfirmed(self) -> tuple[str, ...]:
+        """The instances on which fewer than two exact entrants finished, so that agreement means little."""
+        finished = {(row.instance, row.entrant) for row in self.rows if row.role == "exact" and row.finished}
+        counts = Counter(instance for instance, _ in finished)
+        return tuple(name for name in dict.fromkeys(row.instance for row in self.rows) if counts[name] < 2)
+
+    @property
+    def groups(self) -> list[str]:
+        return list(dict.fromkeys(row.group for row in self.rows))
+
+    @cached_property
+    def summary(self) -> tuple[Summary, ...]:
+        """Each entrant on each group: those that solved the most first, then the fastest."""
+        return tuple(summarise(self.rows, self._refuted))
+
+    @property
+    def choices(self) -> tuple[Summary, ...]:
+        """The best exact entrant for each group and solver, and the best without a solver."""
+        best: dict[tuple[str, str | None], Summary] = {}
+        for entry in self.summary:
+            if entry.role == "exact" and (entry.solved or (entry.final_gap or 0.0) < 1):
+                best.setdefault((entry.group, entry.solver), entry)
+        return tuple(best.values())
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        notes = list(self.remarks)
+        for status in FAILURES:
+            if failed := [row for row in self.rows if row.status == status]:
+                first = f"{failed[0].entrant} on {failed[0].instance}: {failed[0].note}"
+                notes.append(f"{len(failed):,} of {len(self.rows):,} runs ended as {status}; the first was {first}")
+        if names := self.unconfirmed:
+            more = f" and {len(names) - 3:,} more" if len(names) > 3 else ""
+            notes.append(f"not confirmed, since fewer than two exact entrants finished: {'; '.join(names[:3])}{more}")
+        return tuple(notes)
+
+    def profile(self, group: str | None = None, *, recursions: bool = True) -> dict[str, list[float]]:
+        """Each entrant's sorted ratios to the best time, infinite where it failed, in one group or in all."""
+        if group is not None and group not in self.groups:
+            raise InputError(unknown_name("group", group, self.groups))
+        rows = [row for row in self.rows if group in (None, row.group) and (recursions or row.solver)]
+        return performance_ratios(rows, self._refuted)
+
+    def table(self) -> dict[str, list[Any]]:
+        """The rows as columns, for spreadsheets and pandas."""
+        columns = {item.name: [getattr(row, item.name) for row in self.rows] for item in fields(Row)}
+        faults = {found.row.run: found.message for found in self.disagreements}
+        return columns | {
+            "versions": [", ".join(map(" ".join, row.versions.items())) for row in self.rows],
+            "disagreement": [faults.get(row.run, "") for row in self.rows],
+        }
+
+    def to_dict(self) -> dict[str, Any]:
+        best = {name: best_plan(rows) for (name, changed), rows in by_question(self.rows).items() if changed is None}
+        return {
+            "format_version": RESULTS_FORMAT_VERSION,
+            "name": self.name,
+            "agree": self.agree,
+            "disagreements": [{"run": found.row.run, "message": str(found)} for found in self.disagreements],
+            "unconfirmed": list(self.unconfirmed),
+            "best": {name: row and row.objective for name, row in best.items()},
+            "summary": [dict(vars(entry)) for entry in self.summary],
+            "notes": list(self.notes),
+            "rows": [dict(vars(row)) for row in self.rows],
+        }
+
+    @cached_property
+    def _refuted(self) -> frozenset[str]:
+        return frozenset(found.row.run for found in self.disagreements)
