@@ -62,7 +62,8 @@ def _plot_schedule(
     edges = np.append(starts, last) + 0.5
 
     def drawn(values: ArrayLike) -> Floats:
-        return np.add.reduceat(np.asarray(values, dtype=float), starts) / np.diff(edges)
+        means: Floats = np.add.reduceat(np.asarray(values, dtype=float), starts) / np.diff(edges)
+        return means
 
     ax = prepare_axes(ax, title, "period", "units" if stretch == 1 else f"units, averaged over {stretch:,} periods")
     middles = (edges[:-1] + edges[1:]) / 2

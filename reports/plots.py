@@ -69,7 +69,8 @@ def label_periods(ax: Axes, labels: Sequence[str] | None, last: int) -> None:
     ax.xaxis.set_major_locator(MaxNLocator(16 if last < 1000 else 8, integer=True, min_n_ticks=1))
     ax.xaxis.set_major_formatter(FuncFormatter(name))
     if labels and max(map(len, labels[:100])) * min(last, 16) > 70:
-        ax.tick_params(axis="x", labelrotation=45)
+        for label in ax.get_xticklabels():
+            label.set(rotation=40, horizontalalignment="right", rotation_mode="anchor")
 
 
 def legend_above(ax: Axes) -> None:

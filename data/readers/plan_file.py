@@ -1,7 +1,8 @@
 """A planner's own plan: a table of quantities, a saved solution, or a plan's fields in TOML or JSON."""
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -110,7 +111,7 @@ def _match_periods(problem: LotSizing | MultiItem, panel: Panel) -> list[int]:
     numbers = [str(period) for period in range(1, problem.periods + 1)]
     count, labels = panel.values.shape[1], panel.labels
     if labels is not None and labels != problem.period_labels:
-        spellings = [str, plain, *(lambda label, style=style: stamp(label, style) for style in STYLES)]
+        spellings: list[Callable[[str], Any]] = [str, plain, *(partial(stamp, style=style) for style in STYLES)]
         for known in (problem.period_labels or numbers, numbers):
             for spell in spellings:
                 period_of = {spell(label): period for period, label in enumerate(known)}

@@ -58,7 +58,8 @@ def solution_from_dict(content: Mapping[str, Any]) -> Solution:
     stored = _Stored(**{name: content[name] for name in _Stored.model_fields if name in content})
     problem = problem_from_dict(stored.problem)
     plan = None if stored.plan is None else plan_from_dict(problem.kind, stored.plan)
-    solution = Solution(**(dict(stored) | {"problem": problem, "plan": plan}))
+    fields: dict[str, Any] = dict(stored) | {"problem": problem, "plan": plan}
+    solution = Solution(**fields)
     return solution if plan is None else _costed_again(solution)
 
 

@@ -101,10 +101,10 @@ def _detect(path: Path, content: bytes) -> str:
         raise InputError(f"{ending} files cannot be read; the formats are {', '.join(FORMATS)}")
     if ending in _TABLE_ENDINGS:
         return "table"
-    text = content[:2_000_000].replace(b"\0", b"").decode("ascii", "ignore")
+    text = content[:2_000_000].replace(b"\0", b"").replace(b"\r", b"\n").decode("ascii", "ignore")
     if text.lstrip().startswith("{"):
         return "json"
-    if re.search(r"^\s*(kind|demand)\s*=", text, re.MULTILINE):
+    if re.search(r"^[ \t]*(kind|demand) *= *[\"'\[{]", text, re.MULTILINE):
         return "toml"
     if re.match(r"\s*\d+( +\d+)?\s*\n.*\d[ \t]+\d", text[:1000], re.DOTALL):
         for format, parse in _BENCHMARKS.items():

@@ -43,8 +43,9 @@ def test_labels_are_not_mathematics(tmp_path):
 
 def test_the_command_draws(tmp_path):
     (items := tmp_path / "items.csv").write_text("Item,Jan,Feb\nA,1,2\nB,3,4\n")
+    picture = tmp_path / "a.png"
     for arguments in [("wagner-whitin", "--view", "path"), (items, "--setup-cost", 5, "--holding-cost", 1)]:
-        assert run("solve", *arguments, "--plot", picture := tmp_path / "a.png").exit_code == 0
+        assert run("solve", *arguments, "--plot", picture).exit_code == 0
         assert picture.read_bytes().startswith(b"\x89PNG")
         picture.unlink()
     assert "did you mean 'path'" in run("solve", "wagner-whitin", "--plot", picture, "--view", "pth").stderr

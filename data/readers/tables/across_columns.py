@@ -34,7 +34,7 @@ def split_columns(table: Table, request: Request) -> tuple[list[int], list[int]]
             if mostly_numbers(table.columns[column]) or (column != used[0] and not any(table.columns[column]))
         ]
         if periods and not any(names):
-            periods = list(range(periods[0], periods[-1] + 1))
+            periods = list(range(periods[0], used[-1] + 1))
     if not periods:
         raise InputError("no columns hold periods; give --layout down if the periods are rows")
     return periods, [column for column in used if column not in periods]

@@ -29,8 +29,8 @@ class Calendar:
 
 def calendar_of(stamps: Sequence[Stamp], hint: str | None, *, fill: bool) -> Calendar:
     """With `fill`, every absent number, month or day is a gap, even where the rest are evenly spaced."""
-    unit, counts = stamps[0].unit, [stamp.count for stamp in stamps]
-    if unit == "day":
+    unit, counts = stamps[0].unit, [stamp.ordinal for stamp in stamps]
+    if unit in ("day", "day of year"):
         return _of_days(stamps, fill)
     if unit == "month of year":
         return _even(_unwrap(counts, 12), lambda tick: month_abbr[tick % 12 + 1], fill)
@@ -94,12 +94,12 @@ def _of_months(months: list[int], fill: bool) -> Calendar:
 
 
 def _of_days(stamps: Sequence[Stamp], fill: bool) -> Calendar:
-    days = [stamp.count for stamp in stamps]
-    if len(set(days)) < len({(stamp.count, stamp.second) for stamp in stamps}):
-        seconds = [86_400 * stamp.count + stamp.second for stamp in stamps]
+    days = [stamp.ordinal for stamp in stamps]
+    if len(set(days)) < len({(stamp.ordinal, stamp.second) for stamp in stamps}):
+        seconds = [86_400 * stamp.ordinal + stamp.second for stamp in stamps]
         if (step := gcd(*_differences(seconds))) % 900 == 0:  # shifts or hours, and not the moments of orders
             return Calendar(seconds, lambda tick: str(datetime.min + timedelta(days=-1, seconds=tick)), step)
-    dated = date.fromordinal(days[0]).year != NO_YEAR
+    dated = stamps[0].unit == "day"
     if not dated:
         days = _without_year(days)
     dates = [date.fromordinal(day) for day in days]

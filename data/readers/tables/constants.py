@@ -51,7 +51,7 @@ def _cut_sentence(cells: list[str]) -> list[tuple[str, str]]:
 
 def _cut_stacked(rows: list[Row]) -> list[tuple[str, str]]:
     """A row of field names over one row of numbers, which no further numbers follow."""
-    (_, names), (_, values), (_, after), *_ = *rows, (0, []), (0, [])
+    names, values, after = (rows[index][1] if index < len(rows) else [] for index in range(3))
     fields = [field_of(name) for name in names[:20] if name]
     if not fields or not all(fields) or (any(map(is_number, after)) and not any(map(is_known, after))):
         return []

@@ -43,8 +43,8 @@ _CLOCK = re.compile(r"[ T]+(\d\d?):(\d\d)(?::(\d\d)(?:\.\d+)?)? ?([AP]M)? ?(?:Z|
 
 class Stamp(NamedTuple):
     unit: str
-    """`number`, `day`, `week`, `month`, `quarter`; or `month of year`, `quarter of year` without a year."""
-    count: int
+    """`number`, `day`, `week`, `month`, `quarter`; without a year, `day of year` and so on."""
+    ordinal: int
     second: int = 0
 
 
@@ -135,10 +135,10 @@ def _in_year(unit: str, year: int, part: int, style: str) -> Stamp:
 
 
 def _day(year: int, month: int, day: str) -> Stamp:
-    return Stamp("day", date(year, month, int(day)).toordinal())
+    return Stamp("day of year" if year == NO_YEAR else "day", date(year, month, int(day)).toordinal())
 
 
 def _year(digits: str) -> int:
-    if len(digits) == 3 or len(digits) > 4:
+    if len(digits) > 2 and not 1000 <= int(digits) <= 9000:
         raise ValueError
     return int(digits) if len(digits) == 4 else int(digits) + (2000 if int(digits) < 69 else 1900)

@@ -129,7 +129,7 @@ def _field(panel: Panel, name: str, block: Block, mark: str) -> Floats:
     known = ~np.isnan(found)
     if name in _STOCKS:
         order = slice(None, None, 1 if name == "initial_inventory" else -1)
-        edge = found[:, order][np.arange(len(found)), known[:, order].argmax(axis=1)]
+        edge: Floats = found[:, order][np.arange(len(found)), known[:, order].argmax(axis=1)]
         return np.nan_to_num(edge)[:, None]
     low, high = np.fmin.reduce(found, axis=1), np.fmax.reduce(found, axis=1)
     blank = np.zeros(found.shape, bool)

@@ -74,12 +74,15 @@ def _lacks_year(cells: list[str]) -> bool:
     return first is not None and (first.unit == "number" or first.unit.endswith(" of year"))
 
 
-def _merit(table: Table, column: int) -> tuple[bool, bool, int, float]:
+def _merit(table: Table, column: int) -> tuple[bool, bool, bool, int, float]:
     name, cells = table.names[column], table.columns[column]
     is_length = name.lower().endswith("s") and len(set(cells)) < len(cells) / 2  # `Weeks`: 4, 4, 5
     is_length |= name.lower() == "days"
     only_year = unit_of_time(name) == "year"
-    return not is_length, not only_year, len(set(cells)), dated_share(cells)
+    distinct = set(cells)
+    counts = [int(cell) for cell in distinct if cell.isdecimal() and len(cell) < 5]
+    is_regular = dated_share(cells) > 0.5 or (bool(counts) and max(counts) - min(counts) < len(counts))
+    return not is_length, not only_year, is_regular or unit_of_time(name) != "period", len(distinct), dated_share(cells)
 
 
 def _refuse_rival_dates(table: Table, found: list[int]) -> None:

@@ -408,6 +408,7 @@ def test_each_flag_in_a_message_settles_it(tmp_path, text, settled):
         ("A / Month,Demand / Jan,5 /  / B / Month,Demand / Feb,7", "another table starts at row 6"),
         ("Demand / 5 / 6 / Total / 11", "'Total' is not a number"),
         ("Period,1,2,3 / Demand,5,6,7 / Capacity,,9,", "capacity is blank"),
+        ("90,120,80,7O", "'7O' is not a number"),
         ("<html><table><tr><td>5</td></tr></table></html>", "HTML"),
         ("\x00\x01\x02binary\x03", "neither text nor a workbook"),
     ],
