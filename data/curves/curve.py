@@ -10,7 +10,7 @@ from pydantic_core import core_schema
 
 from ..errors import InputError
 from ..fields import MAX_MAGNITUDE, Floats, Number
-from .expression import parse_expression
+from .expression import numbers_in, parse_expression
 from .fitting import fit_curve
 from .forms import ExpressionForm, HistoryForm, PointsForm, PolynomialForm, on_arrays
 from .piecewise import Piecewise, approximate
@@ -71,7 +71,11 @@ class Curve:
         """The curve from 0 to `end` as a piecewise polynomial, with its integral and its kinks."""
         if end not in self._piecewise:
             edges, corners = _FIRST_EDGES * end if self.coefficients is None else np.array([0.0, end]), np.empty(0)
-            if isinstance(self._form, PointsForm):
+            if isinstance(self._form, ExpressionForm):  # so that a narrow pulse or peak is not stepped over
+                marks = np.unique(numbers_in(self._form.expression))
+                probes = np.concatenate([marks + 1.1e-7 * end, marks[:-1] + np.diff(marks) * 2**-0.5])
+                edges = np.union1d(edges, probes[(probes > 1e-6 * end) & (probes < end)])
+            elif isinstance(self._form, PointsForm):
                 times = self._form.columns[0]
                 if times[0] > 0 or (self._form.interpolation == "linear" and times[-1] < end * (1 - 1e-12)):
                     raise InputError(f"the points cover {times[0]:g} to {times[-1]:g}, but 0 to {end:g} is needed")

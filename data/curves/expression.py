@@ -2,6 +2,7 @@
 
 import ast
 import math
+import re
 from collections.abc import Callable
 from functools import reduce
 from typing import Any
@@ -53,6 +54,11 @@ def parse_expression(text: str, variable: str) -> Formula:
     except (SyntaxError, ValueError, RecursionError, MemoryError):
         raise InputError(f"cannot read the formula {text[:60]!r}; write it like '100 + 2*{variable}^2'") from None
     return _compile(tree.body, variable, 0)
+
+
+def numbers_in(text: str) -> list[float]:
+    """The numbers typed in a formula. They often mark where it changes abruptly."""
+    return [float(number) for number in re.findall(r"(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?", text)]
 
 
 def _compile(node: ast.expr, variable: str, depth: int) -> Formula:

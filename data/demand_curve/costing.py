@@ -46,7 +46,10 @@ def cost_plan(problem: "DemandCurve", plan: DemandCurvePlan) -> Evaluation:
             breakdown["lead_time"] = np.sum(chances * _cost_of_delays(problem, stock, delays, edges))
         if not problem.allows_shortage and (late := ((delays > 0) & (chances > 0)).any(axis=1)).any():
             violations.append(f"order {late.argmax() + 1} may arrive late, and no shortage is allowed")
-    return Evaluation({part: float(cost) for part, cost in breakdown.items()}, tuple(violations))
+    return Evaluation(
+        {part: float(cost if part == "lead_time" else max(cost, 0)) for part, cost in breakdown.items()},
+        tuple(violations),
+    )
 
 
 def _cost_of_delays(problem: "DemandCurve", stock: Stock, delays: Floats, edges: Floats) -> Floats:

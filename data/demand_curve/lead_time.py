@@ -24,6 +24,8 @@ class Stretch(Record):
 
 
 def _read(given: Any) -> float | Distribution | tuple[Stretch, ...]:
+    if isinstance(given, int | float) and given < 0:
+        raise InputError(f"must not be negative, but is {given:g}")
     if not isinstance(given, list | tuple):
         found = _discrete(given)
         return float(found.values[0]) if len(found.values) == 1 else found
@@ -68,11 +70,17 @@ LeadTime = Annotated[
 ]
 
 
+def distributions_of(lead_time: LeadTime) -> list[Any]:
+    if isinstance(lead_time, tuple):
+        return [stretch.lead_time for stretch in lead_time]
+    return [lead_time] if isinstance(lead_time, Distribution) else []
+
+
 def lead_time_table(lead_time: LeadTime, order_times: Floats) -> tuple[Floats, Floats]:
     """The possible lead times, and for each order (row) the chance of each."""
     if lead_time is None or isinstance(lead_time, float):
         return np.array([lead_time or 0.0]), np.ones((len(order_times), 1))
-    laws = [stretch.lead_time for stretch in lead_time] if isinstance(lead_time, tuple) else [lead_time]
+    laws = distributions_of(lead_time)
     starts = [stretch.start for stretch in lead_time] if isinstance(lead_time, tuple) else [0.0]
     values = np.unique(np.concatenate([law.values for law in laws]))
     outcomes = len(values) * len(order_times)

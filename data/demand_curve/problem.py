@@ -13,7 +13,7 @@ from ..errors import InputError, check_size
 from ..fields import Count, Floats, NonNegative, Positive
 from ..problem import Evaluation, Problem
 from .costing import cost_plan
-from .lead_time import LeadTime
+from .lead_time import LeadTime, distributions_of
 from .plan import DemandCurvePlan
 from .spacing import likely_orders
 
@@ -60,6 +60,10 @@ class DemandCurve(Problem):
         check_size("grid periods", self.grid or 0, MAX_GRID, "leave grid out, for exact times")
         for name, curve in self._curves().items():
             curve.check_non_negative(name, self.horizon)
+        if not self.allows_shortage and any(law.high == math.inf for law in distributions_of(self.lead_time)):
+            raise ValueError(
+                "lead_time: has no largest value, so an order may be late; give shortage_cost or backlog_cost"
+            )
         if self.quantity_cost is not None:
             if self.allows_shortage:
                 raise ValueError("quantity_cost cannot be combined with shortage_cost or backlog_cost")

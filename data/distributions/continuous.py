@@ -51,6 +51,13 @@ class ContinuousDistribution(Distribution):
             variance = 2 * float(_integrals(self.shortfall, knots[:-1], knots[1:]).sum()) - self.mean**2
         return math.sqrt(variance) if math.isfinite(variance) else math.inf
 
+    @property
+    def has_one_peak(self) -> bool:
+        """Whether the density is known never to dip between two higher values, as for every named law."""
+        from . import laws
+
+        return type(self.law).__module__ == laws.__name__
+
     def pdf(self, level: ArrayLike) -> Any:
         at = np.asarray(level, dtype=float)
         inside = (at >= self.low) & (at <= self.high)

@@ -63,11 +63,11 @@ def uniform(
 
 
 def triangular(*, low: Number, mode: Number, high: Number) -> Distribution:
-    from scipy import stats
+    from .laws import Triangular
 
     if not low <= mode <= high or low == high:
         raise InputError(f"triangular: needs low <= mode <= high and low < high, not {low:g}, {mode:g}, {high:g}")
-    return ContinuousDistribution(stats.triang((mode - low) / (high - low), low, high - low))
+    return ContinuousDistribution(Triangular(low, mode, high))
 
 
 def discrete_uniform(*, low: Count, high: Count) -> Distribution:

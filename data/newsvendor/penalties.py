@@ -38,7 +38,7 @@ class _Question(Record):
 
 
 def implied_penalties(demand: Any, stockout_probability: float, *, marginal_cost: float = 1.0) -> ImpliedPenalties:
-    """The penalties that a planner accepts by stocking for this risk, when a unit costs `marginal_cost` to buy and hold.
+    """The penalties implied by stocking for this risk, when a unit costs `marginal_cost` to buy and hold.
 
     This is the first-order condition (3.8). With a fixed penalty, another level may be cheaper still.
     """

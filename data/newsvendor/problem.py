@@ -105,8 +105,8 @@ class Newsvendor(Problem):
         )
         if self.max_stock is not None and level > self.max_stock * (1 + 1e-12):
             broken += (f"the stock of {level:g} is above max_stock at {self.max_stock:g}",)
-        elif self.price_slope * level > self.unit_cost * (1 + 1e-12):
-            broken += (f"the price of {level:g} units would be negative",)
+        elif level > self.most_stock * (1 + 1e-12):
+            broken += (f"price_slope makes sense only up to a stock of {self.most_stock:g}, unless max_stock is given",)
         return Evaluation({name: float(cost) + 0.0 for name, cost in self._parts(level).items()}, broken)
 
     def infeasibility(self) -> str | None:

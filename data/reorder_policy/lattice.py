@@ -7,12 +7,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..distributions import DiscreteDistribution
+from ..distributions.base import MAX_POINTS
+from ..errors import check_size
 from ..fields import Floats
 
 if TYPE_CHECKING:
     from .problem import ReorderPolicy
 
 _MAX_FRACTIONAL_LEVELS = 100_000
+_MAX_WHOLE_LEVELS = 1_500_000
 _IRREGULAR_LEVELS = 4096
 
 
@@ -50,11 +53,13 @@ def lattice_of(problem: "ReorderPolicy") -> Lattice | None:
     initial = _relevant_stock(problem)
     if isinstance(demand, DiscreteDistribution):
         quantities = np.union1d(demand.values, [0, abs(initial)])
-        step = step or _common_step(quantities, demand.values[-1])
+        step = step or _common_step(quantities, demand)
         exact = _all_whole(quantities, step)
     if step is None:
         return None
-    masses = demand.pmf(step, 1e-18 if exact else 1e-12)
+    tail = 1e-18 if exact else 1e-12
+    check_size("levels of demand", demand.upper_quantile(tail) / step, MAX_POINTS - 2, "set a larger demand_step")
+    masses = demand.pmf(step, tail)
     return Lattice(step, masses, round(initial / step), exact)
 
 
@@ -80,14 +85,19 @@ def _relevant_stock(problem: "ReorderPolicy") -> float:
     return problem.initial_stock if problem.discount < 1 or problem.demand.mean == 0 else 0.0
 
 
-def _common_step(quantities: Floats, largest_demand: float) -> float:
+def _common_step(quantities: Floats, demand: DiscreteDistribution) -> float:
+    """The step that divides all quantities if there is a usable one, and otherwise a fine one."""
+    largest_demand = float(demand.values[-1])
     spacing = DiscreteDistribution(quantities, np.full(len(quantities), 1 / len(quantities))).spacing
-    if spacing is not None and spacing >= min(1, largest_demand / _MAX_FRACTIONAL_LEVELS):
+    if spacing is not None and largest_demand <= spacing * (
+        _MAX_WHOLE_LEVELS if spacing >= 1 else _MAX_FRACTIONAL_LEVELS
+    ):
         return spacing
     least = float(np.diff(quantities).min())
     if least >= largest_demand / _MAX_FRACTIONAL_LEVELS and _all_whole(quantities, least):
         return least
-    return power_of_two(largest_demand / _IRREGULAR_LEVELS)
+    fine = min(largest_demand / _IRREGULAR_LEVELS, demand.sd / 32 or np.inf)
+    return power_of_two(max(fine, largest_demand / _MAX_FRACTIONAL_LEVELS) or quantities[-1])
 
 
 def _all_whole(quantities: Floats, step: float) -> bool:

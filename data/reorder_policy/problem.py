@@ -10,7 +10,7 @@ from ..distributions.service import Share, check_service
 from ..errors import InputError
 from ..fields import Count, Discount, NonNegative, Number, Positive
 from ..problem import Evaluation, Problem
-from .costing import evaluate_policy
+from .costing import evaluate_policy, occupancy_of
 from .lattice import Lattice, lattice_of, on_lattice
 from .period import Period
 from .plan import ReorderPolicyPlan
@@ -112,6 +112,13 @@ class ReorderPolicy(Problem):
 
     def evaluate(self, plan: ReorderPolicyPlan) -> Evaluation:
         return evaluate_policy(self, _checked(plan))
+
+    def service(self, plan: ReorderPolicyPlan) -> dict[str, float]:
+        """The figures that service levels limit. They weight periods as the cost does, by the discount."""
+        occupancy = occupancy_of(self, _checked(plan), self.discount)
+        outcome = occupancy.mean_outcome(self)
+        figures = {"stockout_probability": outcome.stockout, "fill_rate": 1 - outcome.unfilled}
+        return figures | {"order_frequency": occupancy.orders}
 
     def stationary(self, plan: ReorderPolicyPlan) -> Stationary:
         """The long-run distribution of stock under a policy, and the service that it gives."""

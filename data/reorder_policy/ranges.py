@@ -55,14 +55,14 @@ def range_within(problem: "ReorderPolicy", rate: float) -> tuple[float, float]:
 
 
 def range_from_initial_stock(problem: "ReorderPolicy", rate: float) -> tuple[float, float]:
-    """`range_within`, widened to where the initial stock and an order from it can lie."""
+    """`range_within`, widened to where the initial stock, and an order from it, can lie above."""
     if problem.discount == 1 and problem.demand.mean > 0:
         return range_within(problem, rate)
     initial = problem.period.initial_stock
     low, high = range_within(problem, rate)
     if initial > 0:
         high = max(high, range_within(problem, float(problem.period.cost(initial)))[1], initial)
-    return min(low, initial), high
+    return low, high
 
 
 def roomy_range(problem: "ReorderPolicy") -> tuple[float, float]:

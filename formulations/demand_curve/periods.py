@@ -30,6 +30,7 @@ class Periods:
         holding, within, valued, waiting, waited = integrate(flows, times, problem.smooth_edges()).clip(0)
         per_time = problem.backlog_cost or 0.0
         self.demand, self.weight = np.diff(levels), problem.weight(times[:-1])
+        self.demand[self.demand < 1e-14 * levels[-1]] = 0  # the rounding of the running total
         self.setup = self.weight * problem.setup_cost(times[:-1]).clip(0)
         self.holding, self.waiting = holding, per_time * waiting
         """The cost of a unit that is held, or owed, through the whole period."""

@@ -33,7 +33,9 @@ def shortest_path(problem: DemandCurve) -> Model:
         model.order_count = pyo.Constraint(expr=total(model.setup.values()) == problem.orders)
     if problem.max_orders is not None:
         model.order_count = pyo.Constraint(expr=total(model.setup.values()) <= problem.max_orders)
-    priced = ((data.setup, model.setup), (data.holding, model.inventory), (data.stocked, model.stocked))
+    priced = [(data.setup, model.setup), (data.holding, model.inventory), (data.stocked, model.stocked)]
+    if problem.allows_shortage:  # `backlog` is as at the end of a period, whose own demand waited only for part of it
+        priced += [(data.waiting, model.backlog), (data.short - data.waiting * data.demand, model.short)]
     model.total_cost = pyo.Objective(expr=arc_costs + sum(dot(cost.tolist(), of.values()) for cost, of in priced))
     return model
 
@@ -41,15 +43,17 @@ def shortest_path(problem: DemandCurve) -> Model:
 def _add_stock(model: Model, data: Periods) -> None:
     """Each period is wholly `lost` (before the first order), `stocked` or `short`."""
     problem, last = data.problem, len(data.demand)
-    remaining = np.cumsum(data.demand[::-1])[::-1].tolist()
+    # The big-M: remaining demand, but not so little in a curve's tail that it would spoil the model's scaling.
+    remaining = np.cumsum(data.demand[::-1])[::-1].clip(1e-3 * data.demand.sum()).tolist()
     add_surplus_limit(model)
     model.production = pyo.Var(model.periods, domain=pyo.NonNegativeReals)
     model.setup = pyo.Var(model.periods, domain=pyo.Binary)
     model.inventory = pyo.Var(model.periods, domain=pyo.NonNegativeReals)
     model.backlog = pyo.Var(model.periods, bounds=(0, None if problem.allows_shortage else 0))
-    model.stocked = pyo.Var(model.periods, bounds=(0, 1))
-    model.short = pyo.Var(model.periods, domain=pyo.Binary, bounds=(0, int(problem.allows_shortage)))
-    model.lost = pyo.Var(model.periods, domain=pyo.Binary, bounds=lambda _, t: (0, int(data.entry[t] < np.inf)))
+    # Setups settle which periods are lost, and without shortage which are stocked.
+    model.stocked = pyo.Var(model.periods, domain=pyo.Binary if problem.allows_shortage else pyo.UnitInterval)
+    model.short = pyo.Var(model.periods, bounds=(0, int(problem.allows_shortage)))
+    model.lost = pyo.Var(model.periods, bounds=lambda _, t: (0, int(data.entry[t] < np.inf)))
 
     def balance(m: Model, t: int) -> Any:
         opening = m.inventory[t - 1] - m.backlog[t - 1] if t > 1 else 0
@@ -64,10 +68,10 @@ def _add_stock(model: Model, data: Periods) -> None:
     model.order_stocks = pyo.Constraint(model.periods, rule=lambda m, t: m.setup[t] <= m.stocked[t])
     limited = [model.setup_link]
     if problem.allows_shortage:
-        model.no_stock_while_short = pyo.Constraint(
-            model.periods, rule=lambda m, t: m.inventory[t] <= (remaining[t - 1] + m.surplus_limit) * (1 - m.short[t])
+        model.stock_only_if_stocked = pyo.Constraint(
+            model.periods, rule=lambda m, t: m.inventory[t] <= (remaining[t - 1] + m.surplus_limit) * m.stocked[t]
         )
-        limited.append(model.no_stock_while_short)
+        limited.append(model.stock_only_if_stocked)
     guard_surplus(model, model.inventory[last], limited)
 
 
@@ -127,4 +131,4 @@ def _add_flow(model: Model, data: Periods) -> Any:
     model.wait_needs_lot = pyo.Constraint(
         model.periods, rule=lambda m, t: total(ending(m.wait, t - 1)) + entering(m, t) <= total(leaving(m.lot, t))
     )
-    return costs + dot((cost for t in range(1, last) for cost in data.shortage_costs(t).tolist()), model.wait.values())
+    return costs

@@ -55,4 +55,6 @@ def read_plan(model: Model, problem: Newsvendor) -> NewsvendorPlan:
     level = min(max(float(model.stock_level.value or 0), 0.0), problem.most_stock)
     marks = np.append(table_of(problem).values, [0.0, problem.least_stock])
     near = marks[(np.abs(marks - level) <= 1e-10 * max(level, problem.demand.mean)) & (marks <= problem.most_stock)]
-    return NewsvendorPlan(stock_level=float(near.max()) if near.size else level)
+    level = float(near.max()) if near.size else level
+    covered = max((model.demand[k] for k in model.scenarios if (model.stockout[k].value or 0) < 0.5), default=0.0)
+    return NewsvendorPlan(stock_level=covered if level < covered <= min(level + 1e-6, problem.most_stock) else level)

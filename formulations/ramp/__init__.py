@@ -1,6 +1,5 @@
 """The ramps on a time grid: QPs for a quadratic change cost, and LPs for an absolute one."""
 
-from . import entry, production  # noqa: F401 - importing registers them
-from .extensions import deadline, rate_cap
+from . import entry, extensions, production  # noqa: F401 - importing registers them
 
-__all__ = ["deadline", "rate_cap"]
+__all__: list[str] = []

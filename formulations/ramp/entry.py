@@ -10,7 +10,7 @@ from ..expressions import dot
 from ..registry import Conventions, Model, register_conventions, register_formulation
 from .components import base_model, change_cost, check_steps, default_formulation, read_rates
 
-MAX_ENTRY_STEPS = 400
+MAX_ENTRY_STEPS = 300
 
 
 @register_formulation("qp", kind="entry_ramp", supports=["quadratic_change"], extensible=True)

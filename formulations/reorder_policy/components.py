@@ -30,7 +30,7 @@ def base_model(problem: ReorderPolicy, name: str, lowest: float | None, highest:
     assert lattice is not None
     floor, top = _level_range(problem, lowest, highest)
     likely = np.flatnonzero(lattice.masses > _NEGLIGIBLE).tolist()
-    advice = "set a larger demand_step, or use the method renewal"
+    advice = "set a larger demand_step"
     check_size(f"levels of stock in {name}", top - floor + 1, MAX_CHAIN_LEVELS, advice)
     check_size(f"transitions in {name}", sum(max(top - floor - jump, 0) for jump in likely), MAX_TRANSITIONS, advice)
 
@@ -45,23 +45,21 @@ def base_model(problem: ReorderPolicy, name: str, lowest: float | None, highest:
         model.wait[floor].setub(0)  # it stands for all deeper backlog
     masses = np.where(lattice.masses > _NEGLIGIBLE, lattice.masses, 0)
     masses /= masses.sum()
-    reaching, chances = np.cumsum(masses[::-1])[::-1].tolist(), masses.tolist()
+    chances = masses.tolist()
 
     def stock_balance(m: Model, stock: int) -> Any:
         """Reviews that find `stock` come from higher positions, or are the first."""
-        jumps = range(min(len(chances), top - floor + 1)) if stock == floor else [j for j in likely if stock + j <= top]
-        shares = [-discount * (reaching if stock == floor else chances)[jump] for jump in jumps]
+        jumps = [jump for jump in likely if stock + jump <= top]
+        shares = [-discount * chances[jump] for jump in jumps]
         found = dot([1, 1, *shares], [m.wait[stock], m.order[stock], *(m.position[stock + jump] for jump in jumps)])
         return found == (PERIODS * (1 - discount) if stock == lattice.initial else 0)
 
     def order_flow(m: Model, level: int) -> Any:
         return m.lift[level] == (m.lift[level - 1] if level > floor else 0) + m.order[level] - m.arrive[level]
 
-    model.stock_balance = pyo.Constraint(model.levels, rule=stock_balance)
-    if discount == 1:
-        # Any one balance follows from the rest; leaving it in would let rounding make them contradict each other.
-        del model.stock_balance[floor]
-        model.all_periods = pyo.Constraint(expr=total(model.position.values()) == PERIODS)
+    model.stock_balance = pyo.Constraint(range(floor + 1, top + 1), rule=stock_balance)
+    # This replaces the balance at the lowest level, which follows from it and is badly conditioned near discount 1.
+    model.all_periods = pyo.Constraint(expr=total(model.position.values()) == PERIODS)
     model.order_flow = pyo.Constraint(model.levels, rule=order_flow)
     model.orders_raise_stock = pyo.Constraint(model.levels, rule=lambda m, y: m.order[y] <= m.lift[y])
     model.after_ordering = pyo.Constraint(model.levels, rule=lambda m, y: m.position[y] == m.wait[y] + m.arrive[y])
@@ -96,7 +94,9 @@ def _level_range(problem: ReorderPolicy, lowest: float | None, highest: float | 
         bottom, top = problem.initial_stock, max(problem.initial_stock, 0) + lattice.step
     else:
         bottom, top = roomy_range(problem)
+        bottom = min(bottom, problem.initial_stock) if problem.discount < 1 else bottom
     if lowest is not None and (problem.lost or problem.demand.mean == 0):
         raise InputError("lowest is for problems in which backlog can build up")
     bottom, top = bottom if lowest is None else min(bottom, lowest), top if highest is None else max(top, highest)
-    return math.floor(lattice.steps(bottom)), math.ceil(lattice.steps(top))
+    margin = 0 if problem.lost or problem.demand.mean == 0 else 1  # so that no ordinary optimum touches the end
+    return math.floor(lattice.steps(bottom)) - margin, math.ceil(lattice.steps(top)) + 1

@@ -22,7 +22,7 @@ def with_advances(solution: Solution) -> Solution:
     assert isinstance(problem, DemandCurve)
     if problem.lead_time is None or plan.order_advances is not None or solution.objective is None:
         return solution
-    advances, claimed = np.full(plan.orders, problem.lead_time), 0.0
+    advances, claimed = np.array([problem.lead_time] * plan.orders), 0.0
     if problem.has_random_lead_time and plan.orders:
         advances, claimed = best_advances(problem, plan)
     plan = plan.replace(order_advances=advances)

@@ -69,7 +69,9 @@ class Grid:
         cells = np.lib.stride_tricks.sliding_window_view(np.pad(np.diff(first_times), 2), 4).max(axis=1) / finer
         width, runout_width = cells[np.searchsorted(first_times, times)], cells[np.searchsorted(first_times, runouts)]
         steepness = problem.weight(runouts) * problem.demand(runouts)
-        steepness *= problem.holding_cost(runouts) + (problem.backlog_cost or 0.0)
+        steepness *= problem.holding_cost(runouts) + min(
+            problem.backlog_cost or 0.0, 100 * problem.holding_cost(runouts).max()
+        )
         error = np.abs(curvature(integrals, times)[1]) @ width**2 / 4 + steepness @ runout_width**2 / 4
         if integrals.price_breaks.size:
             # An order that cannot rest on its price break loses in proportion to the cell, not to its square.

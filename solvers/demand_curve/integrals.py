@@ -28,6 +28,10 @@ class Integrals:
         self.waited = self._integral(lambda at: self.waiting(at) * rate(at)) if problem.backlog_cost else np.zeros_like
         self.rounding = 1e-15 * float(self.carrying(self.edges[-1]) * self.demanded(self.edges[-1]))
         """About how far the cost of a leg may be off, as the difference of large integrals."""
+        dearest = problem.holding_cost(np.append(self.edges, np.linspace(0, problem.horizon, 101))).max()
+        patient = (problem.backlog_cost or 0.0) * weight(self.edges[-1]) <= 1e8 * dearest
+        self.runs_short = problem.allows_shortage and bool(patient)
+        """A huge backlog cost leaves less to save by running short than rounding would add."""
         self.price, self.price_breaks = linear_price(problem), price_breaks(problem)
 
     def _integral(self, rate: Function) -> Function:
@@ -47,11 +51,14 @@ class Integrals:
             return np.asarray(weight[start] * problem.quantity_charge(np.asarray(demanded[end] - demanded[start])))
 
         extra = by_size if self.price is None else None
-        stocked, short = Leg(setup - carried + carrying * demanded, carried, carrying, demanded, extra), None
-        if problem.allows_shortage:
+        shortest, short = int(problem.grid is not None), None
+        stocked = Leg(setup - carried + carrying * demanded, carried, carrying, demanded, extra, shortest)
+        if self.runs_short:
             per_time = problem.backlog_cost or 0.0
             waiting = per_time * np.maximum.accumulate(self.waiting(times))
-            owed = (problem.shortage_cost or 0.0) * valued - per_time * self.waited(times)
+            # A price above all holding is never paid, and a huge one would drown the rest in rounding.
+            prohibitive = 2 * carrying[-1] / max(weight[-1], 1e-100) + 1e-100 if for_search else np.inf
+            owed = min(problem.shortage_cost or 0.0, prohibitive) * valued - per_time * self.waited(times)
             short = Leg(-owed, owed + waiting * demanded, demanded, waiting)
         lost = np.inf if problem.lost_sale_cost is None else problem.lost_sale_cost * valued
         entry = np.where(times <= self.demand_start + 1e-11 * problem.horizon, 0.0, lost)
@@ -61,7 +68,7 @@ class Integrals:
         """When each order's stock should end: where holding a unit has come to cost as much as being short of it."""
         problem = self.problem
         ends = np.append(order_times, problem.horizon)[1:]
-        if not problem.allows_shortage:
+        if not self.runs_short:
             return ends
         per_unit, per_time = problem.shortage_cost or 0.0, problem.backlog_cost or 0.0
         holding = problem.holding_cost.coefficients

@@ -84,7 +84,8 @@ def fibonacci(problem: DemandCurve, *, refine: bool = True) -> Result:
     """Foote's search over the number of orders and the entry time, which can miss the optimum."""
     if cause := problem.infeasibility():
         return Result(status="infeasible", notes=(cause,))
-    finite, integrals, counts = problem.discretised(), Integrals(problem), allowed_counts(problem)
+    finite, counts = problem.discretised(), allowed_counts(problem)
+    integrals = Integrals(finite)
     most = min(counts[-1], finite.periods, ceil(2 * orders_on_grid(finite)) + 5)
     network, entering = integrals.network(finite.grid_times()), problem.lost_sale_cost is not None
     fewest = max(counts.start, 0 if entering or network.entry[-1] == 0 else 1)
@@ -99,16 +100,13 @@ def fibonacci(problem: DemandCurve, *, refine: bool = True) -> Result:
 @register_method("mennell", kind=_KIND, supports=("orders", "max_orders"), role="relaxation")
 def mennell(problem: DemandCurve) -> Result:
     """Mennell's equations for linear demand, in continuous time: on a grid, a lower bound."""
-    continuous = problem.replace(grid=None, max_orders=problem.max_orders if problem.orders else _cap(problem))
+    is_free = problem.orders is None and problem.max_orders is None
+    continuous = problem.replace(grid=None, max_orders=problem.grid if is_free else problem.max_orders)
     if cause := continuous.infeasibility():
         return Result(status="infeasible", notes=(cause,))
     cost, times = mennell_optimum(continuous, allowed_counts(continuous))
     notes = ("in continuous time, off the grid",) if problem.grid else ()
     return Result(plan=continuous.plan(times), objective=cost, problem=continuous, notes=notes)
-
-
-def _cap(problem: DemandCurve) -> int | None:
-    return problem.grid if problem.max_orders is None else problem.max_orders
 
 
 def _result(problem: DemandCurve, schedule: Schedule, **more: Any) -> Result:

@@ -12,10 +12,10 @@ Nodes = NDArray[np.intp]
 
 
 def advance(leg: Leg, starts: Nodes, values: Floats, ends: Nodes, *, exhaustive: bool = False) -> Floats:
-    """For each of `ends`, the least of `values` plus the leg, over the `starts` that come before it."""
+    """For each of `ends`, the least of `values` plus the leg, over the `starts` from which the leg can reach it."""
     reached = np.full(len(ends), np.inf)
     starts, values = starts[values < np.inf], values[values < np.inf]
-    if starts.size and (later := ends[ends > starts[0]]).size:
+    if starts.size and (later := ends[ends >= starts[0] + leg.shortest]).size:
         scan = exhaustive or leg.extra is not None or starts.size * later.size <= _BLOCK
         reached[-later.size :] = (_try_all if scan else _divide_and_conquer)(leg, starts, values, later)
     return reached
@@ -23,7 +23,7 @@ def advance(leg: Leg, starts: Nodes, values: Floats, ends: Nodes, *, exhaustive:
 
 def best_start(leg: Leg, starts: Nodes, values: Floats, end: int) -> int:
     """The position among `starts` that `advance` used for `end`."""
-    count = np.searchsorted(starts, end)
+    count = np.searchsorted(starts, end - leg.shortest, "right")
     return int(np.argmin(values[:count] + leg.cost(starts[:count], end)))
 
 
@@ -31,15 +31,15 @@ def _try_all(leg: Leg, starts: Nodes, values: Floats, ends: Nodes) -> Floats:
     rows, least = max(_BLOCK // len(starts), 1), []
     for first in range(0, len(ends), rows):
         block = ends[first : first + rows, None]
-        earlier = starts[: np.searchsorted(starts, block[-1, 0])]
+        earlier = starts[: np.searchsorted(starts, block[-1, 0], "right")]
         totals = values[: len(earlier)] + leg.cost(earlier, block)
-        least.append(np.min(totals, axis=1, where=earlier < block, initial=np.inf))
+        least.append(np.min(totals, axis=1, where=earlier + leg.shortest <= block, initial=np.inf))
     return np.concatenate(least)
 
 
 def _divide_and_conquer(leg: Leg, starts: Nodes, values: Floats, ends: Nodes) -> Floats:
     """Each end's best start lies between those of its neighbours, so ends are settled at ever finer strides."""
-    count, latest = len(ends), np.searchsorted(starts, ends) - 1
+    count, latest = len(ends), np.searchsorted(starts, ends - leg.shortest, "right") - 1
     heights, slopes, levels = values + leg.leave[starts], leg.early[starts], leg.late[ends]
     best, least = np.zeros(count + 2, dtype=np.intp), np.empty(count)  # `best` counts ends from 1
     best[-1] = len(starts) - 1

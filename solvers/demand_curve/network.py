@@ -19,6 +19,8 @@ class Leg:
     early: Floats
     late: Floats
     extra: Callable[[Any, Any], Floats] | None = None
+    shortest: int = 1
+    """The fewest cells that the leg spans. In continuous time it is 0, since required orders may coincide."""
 
     def cost(self, start: Any, end: Any) -> Floats:
         plain: Floats = self.leave[start] + self.arrive[end] - self.early[start] * self.late[end]
@@ -28,7 +30,7 @@ class Leg:
         """The same costs with time running backwards."""
         extra, last = self.extra, len(self.leave) - 1
         mirrored = None if extra is None else lambda start, end: extra(last - end, last - start)
-        return Leg(self.arrive[::-1], self.leave[::-1], -self.late[::-1], -self.early[::-1], mirrored)
+        return Leg(self.arrive[::-1], self.leave[::-1], -self.late[::-1], -self.early[::-1], mirrored, self.shortest)
 
 
 @dataclass(frozen=True, eq=False)

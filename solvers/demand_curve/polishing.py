@@ -29,7 +29,7 @@ def gradient(integrals: Integrals, times: Floats) -> Floats:
     slope: Floats = weight * (drift - problem.holding_cost(times) * stock) - margin * rate
     # A later order leaves more demand to the one before it, or to lost sales.
     serving = np.diff(carrying) + margin[:-1]
-    if problem.allows_shortage:
+    if integrals.runs_short:
         serving = np.minimum(serving, (problem.shortage_cost or 0.0) * weight[1:])
         slope[1:] += (problem.backlog_cost or 0.0) * weight[1:] * (demanded[1:] - covered[:-1])
     return slope + rate * np.append((problem.lost_sale_cost or 0.0) * weight[0], serving)

@@ -9,10 +9,15 @@ from ...data.demand_curve import DemandCurve
 from ...data.fields import Floats
 
 
-def linear_price(problem: DemandCurve) -> tuple[float, ...] | None:
+def linear_price(problem: DemandCurve) -> tuple[float, float] | None:
     """What `quantity_cost` charges for each order and for each unit, if that is all it does."""
-    terms = (0.0,) if problem.quantity_cost is None else problem.quantity_cost.coefficients
-    return None if terms is None or len(terms) > 2 or min(terms) < 0 else (*terms, 0.0)[:2]
+    if (curve := problem.quantity_cost) is None:
+        return 0.0, 0.0
+    total = problem.total_demand or 1.0
+    pieces, per_order, per_unit = curve.piecewise(total), curve(0.0), (curve(total) - curve(0.0)) / total
+    sizes = np.append(pieces.edges, np.linspace(0, total, 101))
+    straight = np.abs(curve(sizes) - per_order - per_unit * sizes).max() <= 1e-13 * curve(total)
+    return (per_order, per_unit) if straight and per_unit >= 0 else None
 
 
 def price_breaks(problem: DemandCurve) -> Floats:

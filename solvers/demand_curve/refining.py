@@ -63,8 +63,9 @@ def refine_by_table(integrals: Integrals, counts: range) -> Refinement:
     grid = Grid.first(integrals, affordable if whole else cells)
     network = integrals.network(grid.times)
     found = _zoom(grid, TableRound(network, counts, None if whole else windows_for(network, counts)), counts)
-    # With a nonlinear quantity cost, best plans need not interleave, so the windows prove nothing.
-    return found if whole or integrals.price else replace(found, resolution=1.0)
+    # The windows prove nothing with a nonlinear quantity cost, or for orders that coincide, which a sweep cannot place.
+    apart = np.diff(found.schedule.order_times).min(initial=np.inf) > 1e-8 * integrals.problem.horizon
+    return found if whole or (integrals.price and apart) else replace(found, resolution=1.0)
 
 
 def table_cells(integrals: Integrals, orders: float, rows: float) -> int:

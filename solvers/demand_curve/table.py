@@ -90,7 +90,7 @@ class Table:
         for count, row in reversed(list(enumerate(self.rows))):
             nodes = last - row.nodes[::-1]
             from_ready = advance(stocked, later, from_emptied, nodes)
-            from_ready[0] = 0.0 if count in counts else np.inf
+            from_ready[0] = 0.0 if count in counts else from_ready[0]
             later, from_emptied = nodes, from_ready
             if short is not None:
                 from_emptied = np.minimum(from_ready, advance(short, nodes, from_ready, nodes))

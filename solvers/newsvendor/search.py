@@ -77,10 +77,10 @@ def _branch_and_bound(loss: Loss, low: float, high: float) -> Minimum:
         losses = loss.at(ends, risk, short)
         if losses.min() < least - 1e-14 * abs(least):
             best, least = float(ends[losses.argmin()]), float(losses.min())
-        # With the risk at its least and the shortfall on its tangent, what is left is concave: least at an end.
-        bounds = np.minimum(
-            losses, losses + loss.outlay(starts) - loss.outlay(ends) + loss.per_unit_short * risk * (ends - starts)
-        )
+        # With the risk and the shortfall on lines below them, what is left is concave, and so least at an end.
+        density = np.minimum(demand.pdf(starts), demand.pdf(ends)) if demand.has_one_peak else 0.0
+        saving = loss.per_unit_short * risk + loss.problem.stockout_penalty * density
+        bounds = losses + np.minimum(loss.outlay(starts) - loss.outlay(ends) + saving * (ends - starts), 0)
         middles = (starts + ends) / 2
         unsettled = (bounds < least - _GAP * abs(least) - 1e-13) & (starts < middles) & (middles < ends)
         unsettled &= unsettled.sum() <= _MOST_INTERVALS

@@ -69,8 +69,11 @@ def _monotone_stretches(problem: EntryRamp) -> Floats:
 
 def _polished(problem: EntryRamp, times: Floats, costs: Floats) -> float:
     """The earliest of the cheapest samples, moved to the very bottom of its valley."""
-    for tie in (TIE, *[1e-15] * 12):
-        first = int((costs <= costs.min() * (1 + tie)).argmax())
+    valley = times[(costs <= costs.min() * (1 + TIE)).argmax()] * (1 + 1e-4)
+    end = np.searchsorted(times, valley) + 1
+    times, costs = times[:end], costs[:end]
+    for _ in range(13):
+        first = int((costs <= costs.min() * (1 + 1e-15)).argmax())
         time, around = times[first], times[max(first - 1, 0) : first + 2]
         times = np.union1d(np.linspace(around[0], around[-1], 33), time)
         costs = _cost(problem, times)

@@ -19,6 +19,7 @@ _NOT_ATTAINED = (
     "and jumps; give max_ramp for a schedule that can be run"
 )
 _AT_DEADLINE = "entry is at the deadline, the last time considered; a later deadline may be cheaper"
+_NO_MARKET = "the market is at zero at the entry time, so no build-up is needed"
 
 
 @register_method("closed_form", kind="production_ramp", supports=_PENALTIES)
@@ -70,10 +71,14 @@ def _out_of_reach(problem: EntryRamp) -> str:
     return f"within {limits}, the rate cannot meet the market{when}" + (" at a grid point" if problem.grid else "")
 
 
-def _note_deadline(solution: Solution) -> Solution:
+def _with_cautions(solution: Solution) -> Solution:
     problem: Any = solution.problem
-    binds = problem.deadline is not None and solution.plan.entry_time >= problem.deadline * (1 - 1e-12)
-    return replace(solution, notes=(*solution.notes, _AT_DEADLINE)) if binds and _AT_DEADLINE not in solution.notes else solution
+    cautions = {
+        _AT_DEADLINE: problem.deadline is not None and solution.plan.entry_time >= problem.deadline * (1 - 1e-12),
+        _NO_MARKET: solution.plan.rates[-1] == 0,
+    }
+    new = [caution for caution, applies in cautions.items() if applies and caution not in solution.notes]
+    return replace(solution, notes=(*solution.notes, *new))
 
 
 def _diagnose(problem: ProductionRamp | EntryRamp, on_grid: Solution) -> Diagnostics:
@@ -111,4 +116,4 @@ def _optimise(program: Any, settings: Settings) -> Any:
 
 
 register_strategy("production_ramp", Strategy(_preference, _diagnose, optimise=_optimise))
-register_strategy("entry_ramp", Strategy(_preference, _diagnose, _note_deadline, optimise=_optimise))
+register_strategy("entry_ramp", Strategy(_preference, _diagnose, _with_cautions, optimise=_optimise))

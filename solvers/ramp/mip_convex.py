@@ -49,7 +49,9 @@ def _proven(program: Program, clock: Clock) -> Outcome:
             return outcome
         if outcome.termination == "unbounded" and program.hessian is None:
             return outcome
-        if outcome.values is not None and _is_feasible(program, values := outcome.values.clip(program.lower, program.upper)):
+        if outcome.values is not None and _is_feasible(
+            program, values := outcome.values.clip(program.lower, program.upper)
+        ):
             cost = program.objective(values)
             gap = np.inf if outcome.duals is None else _duality_gap(program, values, outcome.duals)
             if gap <= TOLERANCE / 4 * abs(cost) + NOISE:
@@ -76,7 +78,9 @@ def _is_infeasible(program: Program, clock: Clock) -> bool:
     """A second opinion without presolve: by the simplex method or, if that gives none, by an interior point."""
     bare = replace(program, cost=np.zeros_like(program.cost), hessian=None)
     for options in ({"solver": "simplex"}, {"solver": "ipm", "ipm_iteration_limit": 200}):
-        if (verdict := run_highs(bare, clock.remaining(), None, {"presolve": "off", **options}).termination) != "failed":
+        if (
+            verdict := run_highs(bare, clock.remaining(), None, {"presolve": "off", **options}).termination
+        ) != "failed":
             break
     return verdict == "infeasible"
 

@@ -115,9 +115,9 @@ def _preference(problem: ReorderPolicy) -> tuple[str, ...]:
 
 
 def _optimise(program: Any, settings: Settings) -> Any:
-    from .mip_completion import optimise_by_completion
+    from .mip_solving import optimise_frequencies
 
-    return optimise_by_completion(program, settings)
+    return optimise_frequencies(program, settings)
 
 
 register_strategy("reorder_policy", Strategy(_preference, _diagnose, _finish, _optimise))
