@@ -27,7 +27,7 @@ Engine = Callable[[Program, Settings, Floats | None], Outcome]
 _RUNNERS: dict[str, Engine] = {"scip": run_scip, "cbc": run_cbc, "glpk": run_glpk}
 _EXECUTABLES = {"cbc": "cbc", "glpk": "glpsol"}
 _INSTALL = {
-    "scip": "pip install 'lotsmith[scip]'",
+    "scip": "pip install pyscipopt",
     "cbc": "apt install coinor-cbc, brew install cbc or conda install -c conda-forge coin-or-cbc",
     "glpk": "apt install glpk-utils, brew install glpk or conda install -c conda-forge glpk",
 }

@@ -1,8 +1,10 @@
 """One run of SCIP, through PySCIPOpt."""
 
+import os
 import sys
 import tempfile
-from contextlib import nullcontext, redirect_stdout
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import Any
 
@@ -26,7 +28,7 @@ _TERMINATIONS: dict[str, Termination] = {
 
 
 def run_scip(program: Program, settings: Settings, start: Floats | None) -> Outcome:
-    with redirect_stdout(sys.stderr) if settings.log else nullcontext():
+    with _output_to_standard_error() if settings.log else nullcontext():
         scip = _configured(settings, quadratic=program.hessian is not None)
         try:
             variables = _load(scip, program, start)
@@ -56,14 +58,24 @@ def scip_version() -> str:
     return f"{scip.getMajorVersion()}.{scip.getMinorVersion()}.{scip.getTechVersion()}"
 
 
+@contextmanager
+def _output_to_standard_error() -> Iterator[None]:
+    """PySCIPOpt's own `redirectOutput` calls Python without the GIL, which crashes this run or a later one."""
+    sys.stdout.flush()
+    original = os.dup(1)
+    os.dup2(2, 1)
+    try:
+        yield
+    finally:
+        os.dup2(original, 1)
+        os.close(original)
+
+
 def _configured(settings: Settings, *, quadratic: bool) -> Any:
     from pyscipopt import Model
 
     scip = Model()
-    if settings.log:
-        scip.redirectOutput()
-    else:
-        scip.hideOutput()
+    scip.hideOutput(not settings.log)
     common = {
         "limits/time": settings.time_limit and min(settings.time_limit, scip.infinity()),
         "limits/gap": settings.gap,

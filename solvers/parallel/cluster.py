@@ -26,7 +26,7 @@ def open_cluster(address: str) -> Iterator["_Cluster"]:
         import distributed
     except ImportError:
         raise InputError(
-            "a scheduler needs dask.distributed; install it with pip install 'lotsmith[cluster]'"
+            "a scheduler needs dask.distributed; install it with pip install 'dask[distributed]'"
         ) from None
     try:
         client = distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)

@@ -196,7 +196,7 @@ def test_version(solver):
 
 @pytest.mark.parametrize(
     ("solver", "advice"),
-    [("scip", r"lotsmith\[scip\]"), ("cbc", "coinor-cbc"), ("glpk", "glpk-utils"), ("higs", "highs")],
+    [("scip", "pip install pyscipopt"), ("cbc", "coinor-cbc"), ("glpk", "glpk-utils"), ("higs", "highs")],
 )
 def test_a_missing_solver_says_how_to_get_it(solver, advice, monkeypatch):
     monkeypatch.setattr(shutil, "which", lambda name: None)

@@ -96,7 +96,7 @@ def test_an_unreachable_scheduler_is_bad_input(monkeypatch):
             compare(EXAMPLE, methods="recursion", scheduler=f"tcp://127.0.0.1:{held.getsockname()[1]}")
 
 
-def test_without_dask_the_message_names_the_extra(monkeypatch):
+def test_without_dask_the_message_says_how_to_install_it(monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
-    with pytest.raises(InputError, match=r"lotsmith\[cluster\]"):
+    with pytest.raises(InputError, match=r"pip install 'dask\[distributed\]'"):
         solve_catalogue(generate_catalogue(1), scheduler="never used")
