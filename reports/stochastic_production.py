@@ -8,7 +8,8 @@ from matplotlib.ticker import MaxNLocator
 from ..data.errors import InputError
 from ..data.solution import Solution
 from ..data.stochastic_production import StochasticProduction, StochasticProductionPlan
-from ..data.stochastic_production.costing import node_stock, outcomes
+from ..data.stochastic_production.costing import outcomes
+from ..data.stochastic_production.nodes import by_node, node_stock
 from ..solvers.stochastic_production import ForecastHorizon, RollingHorizon
 from .plots import ACCENT, DEMAND, PRODUCTION, SHORTAGE, STOCK, literal, prepare_axes
 from .text import show
@@ -28,8 +29,8 @@ def plot_solution(solution: Solution, ax: Axes | None = None) -> Axes:
     if plan.policy:
         return _plot_policy(problem, plan, ax, f"Production policy, {cost}")
     tree = problem.tree()
-    made = np.pad(plan.node_production, (0, len(tree.leaves)))
-    return plot_tree(tree, made, ax, backlog=-node_stock(problem, plan), title=f"Production by scenario, {cost}")
+    made = by_node(problem, tree, plan.node_production)
+    return plot_tree(tree, made, ax, backlog=-node_stock(problem, tree, made), title=f"Production by scenario, {cost}")
 
 
 def plot_horizon(result: ForecastHorizon | RollingHorizon, ax: Axes | None = None) -> Axes:
@@ -54,7 +55,8 @@ def plot_horizon(result: ForecastHorizon | RollingHorizon, ax: Axes | None = Non
 
 def _plot_policy(problem: StochasticProduction, plan: StochasticProductionPlan, ax: Axes | None, title: str) -> Axes:
     shown = np.unique(np.linspace(0, problem.periods - 1, _MAX_RULES).round().astype(int))
-    ax = prepare_axes(ax, title, "stock at the start of the period (negative: backlog)", "production")
+    stock_name = "opening stock less the period's demand" if problem.demand_seen_first else "opening stock"
+    ax = prepare_axes(ax, title, f"{stock_name} (negative: owed)", "production")
     low, high = _likely_stocks(problem, plan)
     for period, colour in zip(shown, colormaps["viridis"](np.linspace(0, 0.9, len(shown))), strict=True):
         rule = plan.policy[period]
@@ -64,14 +66,17 @@ def _plot_policy(problem: StochasticProduction, plan: StochasticProductionPlan, 
         for lottery in rule.lotteries:
             at = [lottery.stock] * len(lottery.production)
             ax.scatter(at, lottery.production, 10 + 60 * np.array(lottery.probability), color=colour, marker="D")
-    ax.plot(plan.initial_inventory, plan.first_production, "o", color=SHORTAGE, label="first decision")
+    if plan.first_stock is not None:
+        ax.plot(plan.first_stock, plan.first_production, "o", color=SHORTAGE, label="first decision")
     return _finished(ax)
 
 
 def _likely_stocks(problem: StochasticProduction, plan: StochasticProductionPlan) -> tuple[int, int]:
     """The stocks that occur with more than a slight chance, and the levels where production stops."""
     ends = [problem.initial_inventory]
-    for rule, outcome in zip(plan.policy, outcomes(problem, plan), strict=True):
+    for stage, rule, outcome in zip(problem.stages, plan.policy, outcomes(problem, plan), strict=True):
+        if stage.seen_first:
+            ends.append(ends[-1] - int(stage.seen.values[np.searchsorted(stage.seen.probability.cumsum(), 1 - _RARE)]))
         order = np.argsort(outcome.stock)
         ends += outcome.stock[order][np.searchsorted(outcome.stock_chance[order].cumsum(), [_RARE, 1 - _RARE])].tolist()
         ends += [] if rule.reorder_point is None else [rule.reorder_point + 1]

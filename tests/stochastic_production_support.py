@@ -65,6 +65,7 @@ def random_fields(seed, convex=True):
         slopes = rng.integers(-6, 3, 3)
         costs = np.cumsum([5, *(np.sort(slopes) if convex else slopes) * [2, 1, 2]])
         fields["terminal_cost"] = {"stock": [-2, 0, 1, 3], "cost": costs.tolist()}
+    fields["demand_seen_first"] = bool(rng.random() < 0.35)
     for name in ("capacity", "backlog_cost"):
         if rng.random() < 0.3:
             del fields[name]
@@ -106,17 +107,17 @@ def brute_force(fields, largest_lot=24):
     """The least expected cost as a function of period, from 0, and stock; infinite where there is no plan."""
     periods = periods_of(fields)
 
+    def mean(t, function):
+        return sum(chance * function(d) for d, chance in zip(*periods[t]["demand"].values(), strict=True) if chance)
+
+    @cache
+    def closing(t, stock):
+        cost = periods[t]["holding_cost" if stock >= 0 else "backlog_cost"]
+        return math.inf if cost is None else cost_of(cost, abs(stock)) + fields.get("discount", 1) * value(t + 1, stock)
+
     @cache
     def after_production(t, level):
-        own, total = periods[t], 0.0
-        for demand, chance in zip(*own["demand"].values(), strict=True):
-            if chance:
-                stock = level - demand
-                if stock < 0 and own["backlog_cost"] is None:
-                    return math.inf
-                kept = cost_of(own["holding_cost" if stock >= 0 else "backlog_cost"], abs(stock))
-                total += chance * (kept + fields.get("discount", 1) * value(t + 1, stock))
-        return total
+        return mean(t, lambda demand: closing(t, level - demand))
 
     @cache
     def lot_cost(t, made):
@@ -128,6 +129,8 @@ def brute_force(fields, largest_lot=24):
         if t == len(periods):
             return terminal_of(fields, stock)
         most = largest_lot if periods[t]["capacity"] is None else periods[t]["capacity"]
+        if fields.get("demand_seen_first"):
+            return mean(t, lambda d: min(lot_cost(t, made) + closing(t, stock - d + made) for made in range(most + 1)))
         return min(lot_cost(t, made) + after_production(t, stock + made) for made in range(most + 1))
 
     return value

@@ -9,8 +9,9 @@ import numpy as np
 from ..errors import InputError, check_size
 from ..fields import Floats
 from ..problem import Evaluation
+from .nodes import by_node, node_stock, period_nodes
 from .plan import DecisionRule, StochasticProductionPlan
-from .stages import Integers, Stage
+from .stages import Integers, Stage, WholeDemand
 
 if TYPE_CHECKING:
     from .problem import StochasticProduction
@@ -90,10 +91,11 @@ def _policy_outcomes(problem: "StochasticProduction", plan: StochasticProduction
         raise InputError(f"the plan has {len(plan.policy)} periods, but the problem has {problem.periods}")
     stock, chance = np.array([problem.initial_inventory]), np.ones(1)
     for period, (stage, rule) in enumerate(zip(problem.stages, plan.policy, strict=True), 1):
+        stock, chance = _after_demand(stage.seen, stock, chance)
         if (outside := stock[(stock < rule.stock[0]) | (stock > rule.stock[-1])]).size:
             raise _Uncovered(f"period {period} has no decision for a stock of {outside[0]}")
         stock, made, made_chance = _decisions(rule, stock, chance)
-        stock, chance = _after_demand(stage, stock + made, made_chance)
+        stock, chance = _after_demand(stage.unseen, stock + made, made_chance)
         yield Outcomes(made, np.sign(made), made_chance, stock, chance)
 
 
@@ -108,30 +110,18 @@ def _decisions(rule: DecisionRule, stock: Integers, chance: Floats) -> tuple[Int
     return stocks[chances > 0], made[chances > 0], chances[chances > 0]
 
 
-def _after_demand(stage: Stage, level: Integers, chance: Floats) -> tuple[Integers, Floats]:
-    width, top = stage.most_demand - stage.least_demand, int(level.max())
-    check_size("stock levels in a period", top - int(level.min()) + width, MAX_STOCKS, "count in larger units")
+def _after_demand(demand: WholeDemand, level: Integers, chance: Floats) -> tuple[Integers, Floats]:
+    top = int(level.max())
+    check_size("stock levels in a period", top - int(level.min()) + demand.width, MAX_STOCKS, "count in larger units")
     # Counted down from the top, demand adds to the distance, so the chances are convolved with the demand's.
-    closing = stage.expectation(np.pad(np.bincount(top - level, chance), width))
-    reached = np.flatnonzero(closing)
-    return top - stage.least_demand - reached, closing[reached]
-
-
-def node_stock(problem: "StochasticProduction", plan: StochasticProductionPlan) -> Integers:
-    """Net stock after each node's demand."""
-    tree, made = problem.tree(), np.array(plan.node_production)
-    if len(made) != (deciding := np.count_nonzero(tree.stage < problem.periods)):
-        raise InputError(f"the plan has {len(made)} decisions, but the problem's tree has {deciding}")
-    stock = np.full(len(tree.parent), problem.initial_inventory)
-    for period in range(1, problem.periods + 1):
-        nodes = np.flatnonzero(tree.stage == period)
-        stock[nodes] = stock[tree.parent[nodes]] + made[tree.parent[nodes]] - tree.demand[nodes]
-    return stock
+    left = demand.expectation(np.pad(np.bincount(top - level, chance), demand.width))
+    reached = np.flatnonzero(left)
+    return top - demand.least - reached, left[reached]
 
 
 def _tree_outcomes(problem: "StochasticProduction", plan: StochasticProductionPlan) -> Iterator[Outcomes]:
-    tree, stock = problem.tree(), node_stock(problem, plan)
-    made, setup = np.array(plan.node_production), np.array(plan.node_setup)
-    for period in range(problem.periods):
-        before, after = np.flatnonzero(tree.stage == period), np.flatnonzero(tree.stage == period + 1)
-        yield Outcomes(made[before], setup[before], tree.probability[before], stock[after], tree.probability[after])
+    tree = problem.tree()
+    made, setup = by_node(problem, tree, plan.node_production), by_node(problem, tree, plan.node_setup)
+    stock, chance = node_stock(problem, tree, made), tree.probability
+    for deciding, closing in zip(period_nodes(problem, tree), tree.stages[1:], strict=True):
+        yield Outcomes(made[deciding], setup[deciding], chance[deciding], stock[closing], chance[closing])

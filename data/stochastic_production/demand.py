@@ -8,8 +8,7 @@ import numpy as np
 
 from ..distributions import DiscreteDistribution, Distribution
 from ..errors import InputError, check_size
-from ..fields import Floats
-from .stages import Integers
+from .stages import WholeDemand
 
 MAX_PERIODS = 10_000
 MAX_DEMAND_VALUES = 5_000_000
@@ -48,7 +47,7 @@ def read_forecast(given: Any) -> tuple[Distribution, ...]:
     return tuple(read[id(entry)] for entry in entries)
 
 
-def whole_tables(forecast: Sequence[Distribution], tail: float) -> list[tuple[Integers, Floats]]:
+def whole_tables(forecast: Sequence[Distribution], tail: float) -> list[WholeDemand]:
     """Each period's possible demands and their probabilities. Only an endless distribution loses its `tail`."""
     distinct = {id(demand): demand for demand in forecast}
     tops = {key: _top(demand, tail) for key, demand in distinct.items()}
@@ -66,9 +65,9 @@ def _top(demand: Distribution, tail: float) -> float:
     return demand.high if math.isfinite(demand.high) else float(demand.upper_quantile(tail))
 
 
-def _whole_table(demand: Distribution, tail: float) -> tuple[Integers, Floats]:
+def _whole_table(demand: Distribution, tail: float) -> WholeDemand:
     if isinstance(demand, DiscreteDistribution) and demand.is_whole:
         values, places = np.unique(np.minimum(demand.values, _top(demand, tail)), return_inverse=True)
-        return values.astype(np.int64), np.bincount(places, demand.probabilities).astype(float)
+        return WholeDemand(values.astype(np.int64), np.bincount(places, demand.probabilities).astype(float))
     masses = demand.pmf(tail=_NO_TAIL if math.isfinite(demand.high) else tail)
-    return np.flatnonzero(masses), masses[masses > 0]
+    return WholeDemand(np.flatnonzero(masses), masses[masses > 0])

@@ -99,9 +99,11 @@ def _levels(lowest: int, made: Integers, capacity: float) -> dict[str, int]:
 class StochasticProductionPlan(Plan):
     """Either `policy`, with a rule for each period, or decisions by node of `StochasticProduction.tree()`."""
 
-    initial_inventory: Quantity = 0
+    first_stock: Quantity | None = None
+    """The problem's `first_stock`."""
     policy: tuple[DecisionRule, ...] = ()
     node_production: tuple[Amount, ...] = ()
+    """For the nodes that decide, in order: all but the leaves, or all but the root if demand is seen first."""
     node_setup: tuple[Literal[0, 1], ...] = ()
 
     @model_validator(mode="after")
@@ -113,11 +115,14 @@ class StochasticProductionPlan(Plan):
         return self
 
     @property
-    def first_production(self) -> int:
-        return self.production_at(1, self.initial_inventory) if self.policy else self.node_production[0]
+    def first_production(self) -> int | None:
+        """None if it depends on a random demand that is seen first."""
+        if self.first_stock is None:
+            return None
+        return self.production_at(1, self.first_stock) if self.policy else self.node_production[0]
 
     def production_at(self, period: int, stock: int) -> int:
-        """What the policy makes in `period` when it opens with a net stock of `stock`."""
+        """What the policy makes in `period` at a net stock of `stock`, which is after any demand seen first."""
         if not self.policy:
             raise InputError("this plan has decisions by node; the recursion gives a policy by stock")
         if period not in range(1, len(self.policy) + 1):

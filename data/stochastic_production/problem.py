@@ -6,7 +6,7 @@ from functools import cache, cached_property
 from numbers import Integral
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, ConfigDict, Field, model_validator
+from pydantic import BeforeValidator, ConfigDict, Field, StrictBool, model_validator
 
 from ..distributions import Distribution
 from ..fields import Discount, Number, PerPeriod, check_lengths
@@ -16,7 +16,6 @@ from .costing import cost_plan
 from .costs import Amount, Costs, Quantity, TerminalCost, as_curve
 from .demand import check_periods, is_by_period, read_forecast, whole_tables
 from .plan import StochasticProductionPlan
-from .reach import safe_levels
 from .stages import Stage
 from .truncation import truncation_error
 
@@ -30,7 +29,7 @@ def _allow_periods(schema: dict[str, Any]) -> None:
 
 
 class StochasticProduction(Problem):
-    """Choose whole amounts to make before each period's random demand is seen, at the least expected cost."""
+    """Choose whole amounts to make in each period against random demand, at the least expected cost."""
 
     model_config = ConfigDict(json_schema_extra=_allow_periods)
 
@@ -47,6 +46,8 @@ class StochasticProduction(Problem):
     initial_inventory: Quantity = 0
     """Negative for an opening backlog."""
     discount: Discount = 1.0
+    demand_seen_first: StrictBool = False
+    """Whether a period's demand is known when its production is chosen."""
     terminal_cost: TerminalCost | None = None
     max_demand: Amount | None = None
     """The most that any period, within the forecast or after it, can ask for. A forecast horizon needs it."""
@@ -79,7 +80,7 @@ class StochasticProduction(Problem):
             raise ValueError(f"capacity: must be whole, as production is, not {odd[0]:g}")
         endless = [period for period, demand in enumerate(self.demand, 1) if math.isinf(demand.high)]
         if endless and self.backlog_cost is None:
-            raise ValueError(f"backlog_cost is required, as no stock is sure to cover period {endless[0]}'s demand")
+            raise ValueError(f"backlog_cost is required, as period {endless[0]}'s demand has no largest value")
         return self
 
     @property
@@ -95,14 +96,21 @@ class StochasticProduction(Problem):
         """Each period's whole demands and cost curves."""
         curve, stages = cache(as_curve), []
         columns = zip(whole_tables(self.demand, self.tail_probability), *map(self._by_period, BY_PERIOD), strict=True)
-        for (values, chances), holding, backlog, unit, quadratic, setup, capacity in columns:
+        for demand, holding, backlog, unit, quadratic, setup, capacity in columns:
             costs = curve(unit, quadratic), curve(holding), None if backlog is None else curve(backlog)
-            stages.append(Stage(values, chances, math.inf if capacity is None else capacity, setup, *costs))
+            most = math.inf if capacity is None else capacity
+            stages.append(Stage(demand, self.demand_seen_first, most, setup, *costs))
         return tuple(stages)
+
+    @property
+    def first_stock(self) -> int | None:
+        """The net stock at which the first production is chosen; None if a random demand is seen before."""
+        seen = self.stages[0].seen
+        return None if seen.width else self.initial_inventory - seen.most
 
     def tree(self) -> ScenarioTree:
         """The tree of all demand scenarios, which tree plans are indexed by."""
-        return tree_from_outcomes([(stage.demand, stage.probability) for stage in self.stages])
+        return tree_from_outcomes([(stage.demand.values, stage.demand.probability) for stage in self.stages])
 
     def features(self) -> frozenset[str]:
         terminal = self.terminal_cost
@@ -110,6 +118,7 @@ class StochasticProduction(Problem):
             "backlog": self.backlog_cost is not None,
             "capacity": self.capacity is not None,
             "setup": any(self._by_period("setup_cost")),
+            "demand_seen_first": self.demand_seen_first,
             "terminal_cost": terminal is not None,
             "nonconvex_costs": any(map(Stage.concave_costs, self.stages)) or not (terminal is None or terminal.convex),
         }
@@ -126,11 +135,11 @@ class StochasticProduction(Problem):
         return found or None
 
     def infeasibility(self) -> str | None:
-        if safe_levels(self)[0] <= self.initial_inventory + self.stages[0].capacity:
+        if self.backlog_cost is not None:
             return None
         short = -float(self.initial_inventory)
         for period, stage in enumerate(self.stages, 1):
-            if (short := short + stage.most_demand - stage.capacity) > 0:
+            if (short := short + stage.demand.most - stage.capacity) > 0:
                 return f"period {period} is short by {short:.0f} after the largest demands, even at full capacity"
         return None
 

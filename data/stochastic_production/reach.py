@@ -12,7 +12,7 @@ UNBOUNDED = "the cost is unbounded: terminal_cost credits more than a unit costs
 
 
 class Span(NamedTuple):
-    """Opening stock is in `lowest..highest`, and stock after production in `floor..top`."""
+    """Production is chosen at a stock in `lowest..highest`, and stock after production in `floor..top`."""
 
     lowest: int
     highest: int
@@ -25,8 +25,8 @@ def safe_levels(problem: "StochasticProduction", min_stock: float = -np.inf) -> 
     least = min_stock if problem.backlog_cost is not None else max(min_stock, 0.0)
     levels, carried = [], least
     for stage in reversed(problem.stages):
-        levels.append(stage.most_demand + carried)
-        carried = max(levels[-1] - stage.capacity, least)
+        levels.append(stage.unseen.most + carried)
+        carried = max(levels[-1] - stage.capacity + stage.seen.most, least)
     return levels[::-1]
 
 
@@ -34,7 +34,8 @@ def useful_levels(problem: "StochasticProduction") -> list[int]:
     """By period, the most stock that demand and the terminal cost's last bend can still use."""
     terminal = problem.terminal_cost
     bend = 0 if terminal is None or terminal.slopes.min() >= 0 else max(terminal.stock[-2], 0)
-    return list(accumulate((stage.most_demand for stage in reversed(problem.stages)), initial=bend))[:0:-1]
+    wanted = list(accumulate((stage.demand.most for stage in reversed(problem.stages)), initial=bend))[:0:-1]
+    return [amount - stage.seen.most for amount, stage in zip(wanted, problem.stages, strict=True)]
 
 
 def speculation(problem: "StochasticProduction") -> list[float]:
@@ -66,14 +67,15 @@ def spans(
     min_stock: float = -np.inf,
     max_stock: float | None = None,
 ) -> list[Span]:
-    """Each period's span, from first stocks `lowest..highest`. Without `max_stock`, wasteful levels are left out."""
+    """Each period's span, from initial stocks `lowest..highest`. Without `max_stock`, wasteful levels are left out."""
     found = []
     floors = safe_levels(problem, min_stock)
     limits = zip(problem.stages, floors, useful_levels(problem), speculation(problem), strict=True)
     for stage, safe, useful, spare in limits:
+        lowest, highest = stage.seen.leaves(lowest, highest)
         floor = int(max(lowest, safe))
-        wanted = max(highest, useful) + spare if max_stock is None else max(highest, max_stock + stage.least_demand)
+        wanted = max(highest, useful) + spare if max_stock is None else max(highest, max_stock + stage.unseen.least)
         top = int(max(min(highest + stage.capacity, wanted), floor))
         found.append(Span(lowest, highest, floor, top))
-        lowest, highest = floor - stage.most_demand, top - stage.least_demand
+        lowest, highest = stage.unseen.leaves(floor, top)
     return found

@@ -4,7 +4,10 @@ from collections.abc import Sequence
 from itertools import pairwise
 from typing import TYPE_CHECKING, Any
 
-from .costing import node_stock, outcomes
+import numpy as np
+
+from .costing import outcomes
+from .nodes import by_node, node_stock, period_nodes
 from .plan import StochasticProductionPlan
 
 if TYPE_CHECKING:
@@ -37,21 +40,24 @@ def _level_table(problem: "StochasticProduction", plan: StochasticProductionPlan
         "period": problem.labels,
         "reorder_point": [rule.reorder_point for rule in plan.policy],
         "order_up_to": [rule.order_up_to for rule in plan.policy],
-        "expected_demand": [float(stage.probability @ stage.demand) for stage in problem.stages],
+        "expected_demand": [float(stage.demand.probability @ stage.demand.values) for stage in problem.stages],
         **{f"expected_{name}": [means[name] for means in periods] for name in ("production", "inventory", "backlog")},
     }
 
 
 def node_table(problem: "StochasticProduction", plan: StochasticProductionPlan) -> Columns:
     """One row for each decision: the demand just seen, the stock that it left, and what is made next."""
-    tree, count, labels = problem.tree(), len(plan.node_production), problem.labels
+    tree = problem.tree()
+    made, by_period = by_node(problem, tree, plan.node_production), period_nodes(problem, tree)
+    nodes = np.concatenate(by_period).tolist()
+    stock = node_stock(problem, tree, made) - (made if problem.demand_seen_first else 0)
     columns: Columns = {
-        "node": range(count),
-        "parent": [None, *tree.parent[1:count].tolist()],
-        "period": [labels[stage] for stage in tree.stage[:count]],
-        "probability": tree.probability[:count].tolist(),
-        "last_demand": [None, *tree.demand[1:count].astype(int).tolist()],
-        "stock": node_stock(problem, plan)[:count].tolist(),
+        "node": nodes,
+        "parent": [int(tree.parent[node]) if node else None for node in nodes],
+        "period": [label for label, own in zip(problem.labels, by_period, strict=True) for _ in own],
+        "probability": tree.probability[nodes].tolist(),
+        "last_demand": [int(tree.demand[node]) if node else None for node in nodes],
+        "stock": stock[nodes].tolist(),
         "production": plan.node_production,
     }
     return columns | ({"setup": plan.node_setup} if "setup" in problem.features() else {})

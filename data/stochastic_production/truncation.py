@@ -23,16 +23,17 @@ def truncation_error(problem: "StochasticProduction") -> float:
     if is_unbounded(problem):
         return math.inf
     mean_excess, root_mean_square = cache(_mean_excess), cache(_root_mean_square_excess)
-    squared = any(stage.backlog and stage.backlog.quadratic for stage in problem.stages)
+    bends = [max(stage.holding.quadratic, stage.backlog.quadratic if stage.backlog else 0) for stage in problem.stages]
+    squared = any(bends)
     reach = spans(problem, problem.initial_inventory, problem.initial_inventory)
     bound = excess = spread = 0.0
     for period, (demand, stage, span) in enumerate(zip(problem.demand, problem.stages, reach, strict=True)):
         if math.isinf(demand.high):
-            excess += mean_excess(demand, stage.most_demand)
-            spread += root_mean_square(demand, stage.most_demand) if squared else 0.0
+            excess += mean_excess(demand, stage.demand.most)
+            spread += root_mean_square(demand, stage.demand.most) if squared else 0.0
         backlog = stage.backlog or CostCurve()
-        steepest = max(_steepest(stage.holding, span.top), _steepest(backlog, stage.most_demand - span.floor))
-        bound += problem.discount**period * (steepest * excess + (backlog.quadratic and backlog.quadratic * spread**2))
+        steepest = max(_steepest(stage.holding, span.top), _steepest(backlog, stage.unseen.most - span.floor))
+        bound += problem.discount**period * (steepest * excess + (bends[period] and bends[period] * spread**2))
     if problem.terminal_cost is not None:
         bound += problem.discount**problem.periods * float(np.abs(problem.terminal_cost.slopes).max()) * excess
     return bound

@@ -13,7 +13,7 @@ __all__ = ["expectation_limit"]
 def _default(problem: StochasticProduction) -> str:
     """The tree, unless only the LP can take the problem."""
     limits_expectations = any(entry["name"] == "expectation_limit" for entry in problem.extensions)
-    too_large = count_nodes(len(stage.demand) for stage in problem.stages) > tree.MAX_MIP_NODES
+    too_large = count_nodes(len(stage.demand.values) for stage in problem.stages) > tree.MAX_MIP_NODES
     needs_lp = limits_expectations or "nonconvex_costs" in problem.features() or (too_large and not problem.extensions)
     return "state_action" if needs_lp else "scenario_tree"
 

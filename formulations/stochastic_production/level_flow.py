@@ -11,7 +11,7 @@ from .state_costs import Decisions, add_costs_and_expectations
 from .state_model import RUNS, add_balances, state_model
 from .state_ranges import choose_ranges
 
-_FEATURES = ("backlog", "setup", "terminal_cost", "nonconvex_costs")
+_FEATURES = ("backlog", "setup", "demand_seen_first", "terminal_cost", "nonconvex_costs")
 
 
 @register_formulation("level_flow", kind="stochastic_production", supports=_FEATURES, extensible=True)
@@ -23,10 +23,10 @@ def level_flow(
         raise UnsupportedError("level_flow needs a linear production cost")
     ranges = choose_ranges(problem, min_stock, max_stock)
     by_period = list(zip(problem.stages, ranges.spans, strict=True))
-    size = sum((span.top - span.lowest + 1) * (len(stage.demand) + 30) for stage, span in by_period)
+    size = sum((span.top - span.lowest + 1) * (len(stage.demand.values) + 30) for stage, span in by_period)
     model = state_model("level_flow", problem, ranges, size)
     steps = {
-        t: range(span.lowest + 1, int(min(span.top, ranges.max_stock + stage.least_demand)) + 1)
+        t: range(span.lowest + 1, int(min(span.top, ranges.max_stock + stage.unseen.least)) + 1)
         for t, (stage, span) in enumerate(by_period, 1)
     }
     rungs = [(t, level) for t in steps for level in steps[t]]

@@ -4,8 +4,9 @@ import numpy as np
 import pyomo.environ as pyo
 
 from ...data.errors import UnsupportedError
+from ...data.scenario_tree import ScenarioTree
 from ...data.stochastic_production import StochasticProduction, StochasticProductionPlan
-from ...data.stochastic_production.costing import node_stock
+from ...data.stochastic_production.nodes import by_node, node_stock, period_nodes, suppliers
 from ..registry import Model
 from .policies import read_policy
 
@@ -16,7 +17,7 @@ def read_plan(model: Model, problem: StochasticProduction) -> StochasticProducti
     made, setup = ([round(pyo.value(item)) for item in part.values()] for part in (model.production, model.setup))
     if "setup" not in problem.features():  # a free setup that is idle means nothing
         setup = [int(amount > 0) for amount in made]
-    return StochasticProductionPlan(initial_inventory=problem.initial_inventory, node_production=made, node_setup=setup)
+    return StochasticProductionPlan(first_stock=problem.first_stock, node_production=made, node_setup=setup)
 
 
 def write_plan(model: Model, problem: StochasticProduction, plan: StochasticProductionPlan) -> None:
@@ -24,8 +25,8 @@ def write_plan(model: Model, problem: StochasticProduction, plan: StochasticProd
     if not hasattr(model, "tree"):
         return
     if plan.policy:
-        plan = on_tree(problem, plan)
-    stock = node_stock(problem, plan)
+        plan = _on_tree(problem, model.tree, plan)
+    stock = node_stock(problem, model.tree, by_node(problem, model.tree, plan.node_production))
     columns = {"production": plan.node_production, "inventory": np.maximum(stock, 0), "backlog": np.maximum(-stock, 0)}
     for name, values in (columns | {"setup": plan.node_setup}).items():
         for variable, value in zip(model.component(name).values(), values, strict=True):
@@ -34,13 +35,17 @@ def write_plan(model: Model, problem: StochasticProduction, plan: StochasticProd
                 variable.set_value(float(value), skip_validation=True)
 
 
-def on_tree(problem: StochasticProduction, plan: StochasticProductionPlan) -> StochasticProductionPlan:
+def _on_tree(
+    problem: StochasticProduction, tree: ScenarioTree, plan: StochasticProductionPlan
+) -> StochasticProductionPlan:
     """A policy's decisions at the nodes of the tree."""
     if any(rule.lotteries for rule in plan.policy):
         raise UnsupportedError("a randomised policy has no single decision at each node")
-    tree = problem.tree()
-    stock, made = np.full(len(tree), problem.initial_inventory), np.zeros(len(tree.inner_nodes), dtype=int)
-    for rule, nodes, children in zip(plan.policy, tree.stages, tree.stages[1:], strict=False):
-        made[nodes] = rule.at(stock[nodes])
-        stock[children] = stock[tree.parent[children]] + made[tree.parent[children]] - tree.demand[children]
-    return plan.replace(policy=(), node_production=made.tolist(), node_setup=np.sign(made).tolist())
+    stock, made = np.full(len(tree), problem.initial_inventory), np.zeros(len(tree), dtype=np.int64)
+    supplier, by_period = suppliers(problem, tree), period_nodes(problem, tree)
+    for rule, deciding, closing in zip(plan.policy, by_period, tree.stages[1:], strict=True):
+        stock[closing] = stock[tree.parent[closing]] - tree.demand[closing]
+        made[deciding] = rule.at(stock[deciding])
+        stock[closing] += made[supplier[closing]]
+    lots = made[np.concatenate(by_period)]
+    return plan.replace(policy=(), node_production=lots.tolist(), node_setup=np.sign(lots).tolist())

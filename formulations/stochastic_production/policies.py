@@ -28,7 +28,7 @@ def read_policy(model: Model, problem: StochasticProduction) -> StochasticProduc
             used[period][stock][made] = count
     periods = enumerate(zip(problem.stages, model._ranges.spans, strict=True), 1)
     policy = [_rule(stage, span, used[period]) for period, (stage, span) in periods]
-    return StochasticProductionPlan(initial_inventory=problem.initial_inventory, policy=policy)
+    return StochasticProductionPlan(first_stock=problem.first_stock, policy=policy)
 
 
 def _listed(model: Model) -> Iterator[Choice]:

@@ -12,7 +12,7 @@ from .state_costs import Decisions, add_costs_and_expectations
 from .state_model import RUNS, add_balances, state_model
 from .state_ranges import choose_ranges, count_terms, productions
 
-_FEATURES = ("backlog", "capacity", "setup", "terminal_cost", "nonconvex_costs")
+_FEATURES = ("backlog", "capacity", "setup", "demand_seen_first", "terminal_cost", "nonconvex_costs")
 
 
 @register_formulation("state_action", kind="stochastic_production", supports=_FEATURES, extensible=True)

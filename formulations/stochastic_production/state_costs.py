@@ -46,7 +46,7 @@ def add_costs_and_expectations(
 def _by_level(problem: StochasticProduction, period: int, span: Span) -> dict[str, Floats]:
     stage = problem.stages[period - 1]
     means = {name: np.zeros(span.top - span.floor + 1) for name in ("inventory", "backlog", "stockout", "cost")}
-    for demand, chance in zip(stage.demand, stage.probability, strict=True):
+    for demand, chance in zip(stage.unseen.values, stage.unseen.probability, strict=True):
         stock = np.arange(span.floor, span.top + 1) - demand
         held, owed = np.maximum(stock, 0), np.maximum(-stock, 0)
         cost = stage.holding.total(held) + (stage.backlog.total(owed) if stage.backlog else 0)

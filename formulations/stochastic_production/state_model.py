@@ -38,15 +38,18 @@ def state_model(name: str, problem: StochasticProduction, ranges: Ranges, size: 
 def add_balances(model: Model, problem: StochasticProduction, leaving: Flow, arriving: Flow) -> None:
     """`leaving` counts the decisions taken at a stock in a period, and `arriving` those that end at a level."""
 
-    def after_demand(period: int, stock: int) -> Any:
-        stage, span = problem.stages[period - 1], model._ranges.spans[period - 1]
-        first, last = np.searchsorted(stage.demand, [span.floor - stock, span.top - stock + 1])
-        levels = (stock + stage.demand[first:last]).tolist()
-        return dot(stage.probability[first:last].tolist(), [model.level_frequency[period, level] for level in levels])
+    def reaching(period: int, stock: int) -> Any:
+        """Between two decisions comes one demand: the earlier period's, or the later one's if that is seen first."""
+        if period == 1:
+            seen = problem.stages[0].seen
+            return RUNS * float(seen.probability[seen.values == problem.initial_inventory - stock].sum())
+        demand = problem.stages[period - (1 if problem.demand_seen_first else 2)].demand
+        span = model._ranges.spans[period - 2]
+        first, last = np.searchsorted(demand.values, [span.floor - stock, span.top - stock + 1])
+        counts = [model.level_frequency[period - 1, level] for level in (stock + demand.values[first:last]).tolist()]
+        return dot(demand.probability[first:last].tolist(), counts)
 
-    model.stock_balance = pyo.Constraint(
-        model.stocks, rule=lambda _, t, stock: leaving(t, stock) == (RUNS if t == 1 else after_demand(t - 1, stock))
-    )
+    model.stock_balance = pyo.Constraint(model.stocks, rule=lambda _, t, s: leaving(t, s) == reaching(t, s))
     model.level_balance = pyo.Constraint(
         model.levels, rule=lambda m, t, level: arriving(t, level) == m.level_frequency[t, level]
     )

@@ -44,10 +44,10 @@ def count_terms(problem: StochasticProduction, ranges: list[Span]) -> float:
     for stage, span in zip(problem.stages, ranges, strict=True):
         stocks, levels = span.highest - span.lowest + 1, span.top - span.floor + 1
         terms += 7 * stocks * min(stage.capacity + 1, levels, span.top - (span.lowest + span.highest) / 2 + 1)
-        terms += levels * (len(stage.demand) + 10)
+        terms += levels * (len(stage.demand.values) + 10)
     return terms
 
 
 def productions(stage: Stage, span: Span, stock: int, max_stock: float) -> range:
-    top = min(span.top, stock + stage.capacity, max_stock + stage.least_demand)
+    top = min(span.top, stock + stage.capacity, max_stock + stage.unseen.least)
     return range(max(span.floor - stock, 0), int(top) - stock + 1)

@@ -7,6 +7,7 @@ import numpy as np
 from ...data.fields import Floats
 from ...data.scenario_tree import ScenarioTree
 from ...data.stochastic_production import StochasticProduction
+from ...data.stochastic_production.nodes import period_nodes, suppliers
 from ...data.stochastic_production.reach import speculation, useful_levels
 
 
@@ -25,11 +26,11 @@ def node_limits(problem: StochasticProduction, tree: ScenarioTree, surplus: int 
         lowest[1:] = np.maximum(lowest[1:], 0)
     highest = np.full(len(tree), float(problem.initial_inventory))
     top, made = np.zeros(len(tree)), np.zeros(len(tree))
-    by_period = zip(problem.stages, useful_levels(problem), speculation(problem), strict=True)
-    for period, (stage, useful, spare) in enumerate(by_period):
-        nodes, children = tree.stages[period], tree.stages[period + 1]
-        made[nodes] = np.minimum(np.maximum(useful + surplus - lowest[nodes], 0) + spare, stage.capacity)
-        wanted = np.maximum(highest[nodes], useful + surplus) + spare
-        top[nodes] = np.minimum(highest[nodes] + stage.capacity, wanted)
-        highest[children] = top[tree.parent[children]] - tree.demand[children]
+    supplier, useful, spare = suppliers(problem, tree), useful_levels(problem), speculation(problem)
+    for t, (stage, nodes) in enumerate(zip(problem.stages, period_nodes(problem, tree), strict=True)):
+        opening, seen = (tree.parent[nodes], tree.demand[nodes]) if stage.seen_first else (nodes, 0)
+        low, high, closing = lowest[opening] - seen, highest[opening] - seen, tree.stages[t + 1]
+        made[nodes] = np.minimum(np.maximum(useful[t] + surplus - low, 0) + spare[t], stage.capacity)
+        top[nodes] = np.minimum(high + stage.capacity, np.maximum(high, useful[t] + surplus) + spare[t])
+        highest[closing] = top[supplier[closing]] - (0 if stage.seen_first else tree.demand[closing])
     return Limits(made, np.maximum(highest, 0), np.maximum(-lowest, 0))

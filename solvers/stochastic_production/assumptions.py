@@ -17,11 +17,11 @@ def check_assumptions(problem: StochasticProduction, uncertain_costs: bool) -> i
 
 def demand_above_maximum(problem: StochasticProduction) -> str | None:
     """The first period whose demand can pass `max_demand`, in words."""
-    limit, largest = problem.max_demand, max(stage.most_demand for stage in problem.stages)
+    limit, largest = problem.max_demand, max(stage.demand.most for stage in problem.stages)
     if limit is None or largest <= limit:
         return None
-    period, stage = next((t, stage) for t, stage in enumerate(problem.stages, 1) if stage.most_demand > limit)
-    chance = stage.probability[stage.demand > limit].sum()
+    period, stage = next((t, stage) for t, stage in enumerate(problem.stages, 1) if stage.demand.most > limit)
+    chance = stage.demand.probability[stage.demand.values > limit].sum()
     return f"period {period}'s demand is above {limit} with probability {chance:.3g} (the forecast reaches {largest})"
 
 
@@ -61,6 +61,8 @@ def _broken_assumptions(problem: StochasticProduction, uncertain_costs: bool) ->
         broken.append("that unmet demand is backlogged, so give a backlog_cost")
     if problem.capacity is None and free_to_stock(problem, uncertain_costs):
         broken.append("bounded production, but making and holding a unit are both free, so give a capacity")
+    if problem.demand_seen_first:
+        broken.append("that production is chosen before its period's demand, so demand_seen_first must be off")
     if problem.terminal_cost is not None:
         broken.append("that planning goes on for ever, so there can be no terminal_cost")
     if problem.extensions:

@@ -43,9 +43,9 @@ class RecursiveBracket:
         lowest, highest = self._steps[-1].closing if self._steps else (self._stock, self._stock)
         floor = lowest + tails.optimal_productions("lower", period, lowest)[0]
         top = max(highest + tails.optimal_productions("upper", period, highest)[1], floor)
-        states = top - floor + stage.most_demand - stage.least_demand
+        states = top - floor + stage.demand.width
         self._states += states
-        self._products += states * stage.work
+        self._products += states * stage.demand.work
         check_size("states", self._states, MAX_STATES, ADVICE)
         check_size("pairs of state and demand", self._products, MAX_PRODUCTS, ADVICE)
         return Step(stage, tails.problem.discount, Span(lowest, highest, floor, top))

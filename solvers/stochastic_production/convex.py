@@ -44,7 +44,7 @@ class Step:
 
     def __init__(self, stage: Stage, discount: float, span: Span) -> None:
         self.stage, self.discount, self.span = stage, discount, span
-        self.closing = span.floor - stage.most_demand, span.top - stage.least_demand
+        self.closing = stage.demand.leaves(span.floor, span.top)
         self._stock_slopes = stock_slopes(stage, np.arange(*self.closing))
         self._unit_costs = stage.production.marginal(np.arange(min(stage.capacity, span.top - span.lowest)) + 1)
 
@@ -66,7 +66,7 @@ class Step:
         assert stage.backlog is not None
         closing = np.arange(first, last + 1)
         owed = stage.holding.total(np.maximum(closing, 0)) + stage.backlog.total(np.maximum(-closing, 0))
-        level_costs = stage.expectation(owed + self.discount * later.between(first, last))
+        level_costs = stage.demand.expectation(owed + self.discount * later.between(first, last))
         levels = np.arange(max(self.span.floor, stock), int(min(self.span.top, stock + stage.capacity)) + 1)
         return float((stage.production.total(levels - stock) + level_costs[levels - self.span.floor]).min())
 
@@ -80,4 +80,4 @@ class Step:
         return forced + int(np.count_nonzero(net < -noise)), forced + int(np.count_nonzero(net <= noise))
 
     def _mean(self, by_stock: Floats) -> Floats:
-        return self.stage.expectation(by_stock) if self.span.top > self.span.floor else np.empty(0)
+        return self.stage.demand.expectation(by_stock) if self.span.top > self.span.floor else np.empty(0)

@@ -24,7 +24,7 @@ _FAR = 10**15
 
 def stationary_value(stage: Stage, discount: float, lowest: int, highest: int) -> Value:
     """V(I) = min over x of c(x) + l(I + x - d) + discount * V(I + x - d), where d is the stage's only demand."""
-    demand, rest = stage.most_demand, _resting_stock(stage, discount)
+    demand, rest = stage.demand.most, _resting_stock(stage, discount)
     start, made = (rest, demand) if rest is not None else _sinking_start(stage, discount, lowest)
     first = min(lowest, start) - demand
     check_size("stock levels in a tail", highest - first, MAX_TAIL_STOCKS, ADVICE)
@@ -71,7 +71,7 @@ class _Sweep:
 
 def _resting_stock(stage: Stage, discount: float) -> int | None:
     """The stock at which making exactly the demand is optimal, if there is one."""
-    backlog, demand = stage.backlog, stage.most_demand
+    backlog, demand = stage.backlog, stage.demand.most
     assert backlog is not None
     interest = (1 - discount) * float(stage.production.marginal(demand)) if demand else 0.0
     if demand > stage.capacity or (not backlog.quadratic and backlog.pieces()[1][-1] < interest):
@@ -81,7 +81,7 @@ def _resting_stock(stage: Stage, discount: float) -> int | None:
 
 def _sinking_start(stage: Stage, discount: float, lowest: int) -> tuple[int, int]:
     """A stock at and below which production no longer changes, and that production."""
-    backlog, most = stage.backlog, int(min(stage.capacity, stage.most_demand - 1))
+    backlog, most = stage.backlog, int(min(stage.capacity, stage.demand.most - 1))
     assert backlog is not None
     starts, slopes = backlog.pieces()
     start = min(lowest, -int(starts[-1]))
@@ -97,7 +97,7 @@ def _sinking_start(stage: Stage, discount: float, lowest: int) -> tuple[int, int
 def _sinking_slopes(stage: Stage, discount: float, made: int, stock: Integers) -> Floats:
     """The discounted sum of marginal backlog costs, as backlog grows by the same amount in every period."""
     assert stage.backlog is not None
-    drift = stage.most_demand - made
+    drift = stage.demand.most - made
     growth = 2 * stage.backlog.quadratic * drift * discount / (1 - discount)
     return -(stage.backlog.marginal(drift - stock) + growth) / (1 - discount)
 

@@ -10,7 +10,7 @@ from .assumptions import demand_above_maximum, demand_notes
 from .recursion import optimal_policy
 
 _KIND = "stochastic_production"
-_FEATURES = ("backlog", "capacity", "setup", "terminal_cost", "nonconvex_costs")
+_FEATURES = ("backlog", "capacity", "setup", "demand_seen_first", "terminal_cost", "nonconvex_costs")
 
 
 @register_method("recursion", kind=_KIND, supports=_FEATURES)
@@ -38,6 +38,8 @@ def _with_demand_notes(solution: Solution) -> Solution:
     problem = solution.problem
     assert isinstance(problem, StochasticProduction)
     notes = demand_notes(problem)
+    if problem.demand_seen_first:
+        notes.append("demand is seen first, so each decision is listed at the stock less its own period's demand")
     if cause := demand_above_maximum(problem):
         notes.append(f"{cause}; max_demand limits nothing here, and serves only a forecast horizon")
     return replace(solution, notes=tuple(dict.fromkeys([*solution.notes, *notes])))

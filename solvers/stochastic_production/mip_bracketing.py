@@ -43,7 +43,7 @@ class TreeBracket:
 
     def _problem(self, side: Side, periods: int) -> StochasticProduction:
         whole, end = self._tails.problem, self._start + periods
-        lowest = self._stock - sum(stage.most_demand for stage in whole.stages[self._start : end])
+        lowest = self._stock - sum(stage.demand.most for stage in whole.stages[self._start : end])
         terminal_cost = self._tails.terminal_cost(side, end, min(lowest, self._tails.ceiling - 1))
         varying = [name for name in ("demand", "period_labels", *BY_PERIOD) if isinstance(getattr(whole, name), tuple)]
         window = {name: getattr(whole, name)[self._start : end] for name in varying}

@@ -33,33 +33,36 @@ def optimal_policy(problem: StochasticProduction, *, by_trial: bool = False) -> 
     rules: list[DecisionRule] = []
     value: Floats | None = None
     for stage, span, limit in zip(problem.stages[::-1], ranges[::-1], searched[::-1], strict=True):
-        closing = np.arange(span.floor - stage.most_demand, span.top - stage.least_demand + 1)
+        closing = np.arange(span.floor - stage.unseen.most, span.top - stage.unseen.least + 1)
         if value is None:
             value = problem.terminal_cost.total(closing) if problem.terminal_cost else np.zeros(len(closing))
-        expected = stage.expectation(_stock_cost(stage, closing) + problem.discount * value)
+        expected = stage.unseen.expectation(_stock_cost(stage, closing) + problem.discount * value)
         later = np.concatenate([np.full(span.floor - span.lowest, np.inf), expected])
         value, made = _decide(stage, later, span.highest - span.lowest + 1, limit - span.lowest + 1, by_trial)
+        value = stage.seen.expectation(value)
         rules.append(DecisionRule.from_table(span.lowest, made, stage.capacity))
     assert value is not None
-    plan = StochasticProductionPlan(initial_inventory=problem.initial_inventory, policy=rules[::-1])
-    return float(value[problem.initial_inventory - ranges[0].lowest]), plan
+    plan = StochasticProductionPlan(first_stock=problem.first_stock, policy=rules[::-1])
+    return float(value[problem.initial_inventory - problem.stages[0].seen.most - ranges[0].lowest]), plan
 
 
 def _whole_spans(problem: StochasticProduction) -> list[Span]:
     """Period 1 covers more than the initial stock, so that its rule shows the levels too."""
-    start, first, useful = problem.initial_inventory, problem.stages[0], useful_levels(problem)[0]
+    start, first = problem.initial_inventory, problem.stages[0]
+    useful = useful_levels(problem)[0] + first.seen.most
     if start > useful:
         return spans(problem, start, start)
     if problem.backlog_cost is None:
-        return spans(problem, int(max(min(start, 0), safe_levels(problem)[0] - first.capacity)), useful)
-    return spans(problem, min(start, 0) - first.most_demand, useful)
+        safe = safe_levels(problem)[0] - first.capacity + first.seen.most
+        return spans(problem, int(max(min(start, 0), safe)), useful)
+    return spans(problem, min(start, 0) - first.demand.most, useful)
 
 
 def _check_work(problem: StochasticProduction, ranges: list[Span], searched: list[int], by_trial: bool) -> None:
     states, products, trials = [], 0, 0.0
     for stage, span, limit in zip(problem.stages, ranges, searched, strict=True):
-        states.append(span.top - span.lowest + stage.most_demand - stage.least_demand + 1)
-        products += states[-1] * stage.work
+        states.append(span.top - span.lowest + stage.unseen.width + 1)
+        products += states[-1] * stage.demand.work
         levels = limit - span.lowest + 1
         choices = min(stage.capacity, levels)
         trials += levels * (choices if by_trial else min(choices, _FEW_PRODUCTIONS * len(_runs(stage, int(choices)))))

@@ -86,7 +86,7 @@ def _realised(tails: Tails, path: _Path) -> list[int]:
     problem = tails.problem
     if path.demand is None:
         generator = np.random.default_rng(path.seed or 0)
-        return [int(generator.choice(stage.demand, p=stage.probability)) for stage in problem.stages]
+        return [int(generator.choice(stage.demand.values, p=stage.demand.probability)) for stage in problem.stages]
     if path.seed is not None:
         raise InputError("give the realised demand or a seed to draw it, not both")
     if not 1 <= len(path.demand) <= problem.periods:

@@ -3,12 +3,10 @@
 from dataclasses import replace
 from typing import Literal
 
-import numpy as np
-
 from ...data.errors import check_size
 from ...data.stochastic_production import StochasticProduction, TerminalCost
 from ...data.stochastic_production.reach import Span
-from ...data.stochastic_production.stages import Stage
+from ...data.stochastic_production.stages import Stage, WholeDemand
 from .assumptions import check_assumptions, free_to_stock
 from .convex import Step, Value
 from .envelopes import extreme_stage
@@ -61,8 +59,7 @@ class Tails:
         return TerminalCost(stock=tuple(range(lowest, self.ceiling + 1)), cost=costs.tolist())
 
     def _facing(self, side: Side, stage: Stage) -> Stage:
-        demand = np.array([self.max_demand if side == "upper" else 0])
-        return replace(stage, demand=demand, probability=np.ones(1))
+        return replace(stage, demand=WholeDemand.certain(self.max_demand if side == "upper" else 0))
 
     def _lowest(self, period: int) -> int:
         return min(self.problem.initial_inventory, 0) - period * self.max_demand

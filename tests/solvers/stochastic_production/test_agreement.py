@@ -46,7 +46,8 @@ def test_the_policy_is_optimal_from_every_stock_that_it_covers(seed):
     if (plan := solve(problem).plan) is None:
         return
     value, first = brute_force(fields), plan.policy[0]
-    for stock in range(first.stock[0], first.stock[-1] + 1):
+    seen = problem.stages[0].seen
+    for stock in range(first.stock[0] + seen.most, first.stock[-1] + seen.least + 1):
         assert problem.replace(initial_inventory=stock).evaluate(plan).total == pytest.approx(value(0, stock), abs=1e-9)
 
 
