@@ -1,9 +1,8 @@
-"""The ways of putting one program to HiGHS: as it is, rescaled, and rescaled without presolve."""
+"""The ways of putting one program to a solver: as it is, rescaled, and for HiGHS rescaled without presolve."""
 
 from collections.abc import Callable
 from dataclasses import replace
-from functools import cached_property
-from typing import Any
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -19,6 +18,10 @@ _CAREFUL = {"presolve": "off", "mip_feasibility_tolerance": 1e-9}
 _SAFE_AFTER_SCALING = 1e3
 
 
+def _run_highs_carefully(program: Program, settings: Settings, start: Floats | None) -> Outcome:
+    return run_highs(program, settings, start, _CAREFUL)
+
+
 class Attempts:
     """Each attempt takes this program, or a copy with other bounds, and answers in its units."""
 
@@ -27,13 +30,22 @@ class Attempts:
         self.suspect = badly_scaled(program)
 
     @cached_property
-    def in_order(self) -> list[Attempt]:
-        """The most trusted first. Rescaling cures a poor unit, but not data that span many powers of ten."""
+    def incurable(self) -> bool:
+        """Rescaling cures a poor unit, but not data that span many powers of ten."""
         if not self.suspect:
-            return [run_highs, self._careful]
+            return False
         sizes = np.abs(self._scaling.apply(self._program).matrix.data)
-        cured = max(sizes.max(), 1 / sizes.min()) <= _SAFE_AFTER_SCALING
-        return [self._rescaled, self._careful] if cured else [self._rescaled, self._careful, run_highs]
+        return bool(max(sizes.max(), 1 / sizes.min()) > _SAFE_AFTER_SCALING)
+
+    @cached_property
+    def in_order(self) -> list[Attempt]:
+        """HiGHS's attempts, the most trusted first."""
+        careful = partial(self._rescaled, _run_highs_carefully)
+        return [self.by(run_highs), careful, *([run_highs] if self.incurable else [])]
+
+    def by(self, engine: Attempt) -> Attempt:
+        """A solver's first attempt, which is rescaled if the program needs it."""
+        return partial(self._rescaled, engine) if self.suspect else engine
 
     def made_whole(self, part: Program, values: Floats) -> Floats | None:
         """Round the integers, and solve for the other variables again unless they are already exact."""
@@ -59,10 +71,7 @@ class Attempts:
     def _scaling(self) -> Scaling:
         return Scaling.of(self._program)
 
-    def _rescaled(self, part: Program, settings: Settings, start: Floats | None, **overrides: Any) -> Outcome:
+    def _rescaled(self, engine: Attempt, part: Program, settings: Settings, start: Floats | None) -> Outcome:
         factors = self._scaling.by_column
-        outcome = run_highs(self._scaling.apply(part), settings, None if start is None else start / factors, overrides)
+        outcome = engine(self._scaling.apply(part), settings, None if start is None else start / factors)
         return outcome if outcome.values is None else replace(outcome, values=outcome.values * factors, duals=None)
-
-    def _careful(self, part: Program, settings: Settings, start: Floats | None) -> Outcome:
-        return self._rescaled(part, settings, start, **_CAREFUL)

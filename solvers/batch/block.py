@@ -1,7 +1,6 @@
 """Some items of a catalogue as arrays of periods by items, so that one period of all items is one row."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,6 +13,8 @@ Positions = NDArray[np.intp]
 
 BY_PERIOD = ("setup_cost", "holding_cost", "unit_cost", "backlog_cost", "capacity")
 BY_ITEM = ("initial_inventory", "final_inventory", "discount")
+# What stands for a field in an item that does without it, which a row of NaN says.
+_ABSENT = {"unit_cost": 0.0, "capacity": np.inf, "initial_inventory": 0.0, "final_inventory": 0.0, "discount": 1.0}
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +30,9 @@ class Block:
         for name, value in catalogue.fields.items():
             if name in (*BY_PERIOD, *BY_ITEM) and value is not None:
                 own = np.asarray(value)[positions] if np.ndim(value) == 2 else np.reshape(value, (1, -1))
-                fields[name] = np.ascontiguousarray(own.T, dtype=float)
+                table = np.ascontiguousarray(own.T, dtype=float)
+                if not (absent := np.isnan(table)).all():
+                    fields[name] = np.where(absent, _ABSENT.get(name, np.nan), table)
         return cls(np.ascontiguousarray(catalogue.demand[positions].T, dtype=float), fields)
 
     def get(self, name: str, default: float = 0.0) -> Floats:
@@ -50,14 +53,19 @@ def plainly_valid(catalogue: Catalogue) -> NDArray[np.bool_]:
     valid = _in_range(catalogue.demand, 0.0, MAX_MAGNITUDE)
     for name, value in catalogue.fields.items():
         if np.ndim(value) == 2:
-            valid &= _in_range(value, *((1e-300, 1.0) if name == "discount" else (0.0, MAX_MAGNITUDE)))
+            in_range = _in_range(value, *((1e-300, 1.0) if name == "discount" else (0.0, MAX_MAGNITUDE)))
+            valid &= in_range | (does_without(catalogue, name) & (name in (*_ABSENT, "backlog_cost")))
             valid &= name in BY_PERIOD or (name in BY_ITEM and np.shape(value)[1] == 1)
     valid[list(catalogue.errors)] = False
     return valid
 
 
-def _in_range(table: Any, low: float, high: float) -> NDArray[np.bool_]:
-    table = np.asarray(table)
-    if table.dtype.kind not in "iuf":
-        return np.zeros(len(table), dtype=bool)
+def does_without(catalogue: Catalogue, name: str) -> NDArray[np.bool_]:
+    value = catalogue.fields.get(name)
+    if isinstance(value, np.ndarray) and value.ndim == 2:
+        return np.asarray(np.isnan(value).all(axis=1))
+    return np.full(len(catalogue), value is None)
+
+
+def _in_range(table: Floats, low: float, high: float) -> NDArray[np.bool_]:
     return np.asarray(((table >= low) & (table <= np.float64(high))).all(axis=1))

@@ -2,6 +2,8 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from decimal import Decimal
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -19,7 +21,7 @@ def checked_catalogue(catalogue: Catalogue) -> Catalogue:
         raise InputError(f"expected a Catalogue, not {type(catalogue).__name__}; `solve` takes a single problem")
     if not len(catalogue):
         raise InputError("the catalogue has no items")
-    demand = _as_array("demand", catalogue.demand)
+    demand = _numeric("demand", _as_array("demand", catalogue.demand))
     if demand.ndim != 2 or len(demand) != len(catalogue):
         raise InputError(f"demand: needs a row for each of the {len(catalogue)} items, but has shape {demand.shape}")
     fields = dict(catalogue.fields)
@@ -29,8 +31,8 @@ def checked_catalogue(catalogue: Catalogue) -> Catalogue:
         if (table := _as_array(name, value)).ndim >= 2:
             if table.shape not in ((len(demand), 1), demand.shape):
                 raise InputError(f"{name}: needs the shape {(len(demand), 1)} or {demand.shape}, not {table.shape}")
-            fields[name] = table
-    checked = replace(catalogue, demand=demand, fields=fields)
+            fields[name] = _numeric(name, table)
+    checked = replace(catalogue, names=tuple(map(str, catalogue.names)), demand=demand, fields=fields)
     _without_demand(checked)
     return checked
 
@@ -53,6 +55,15 @@ def check_arguments(catalogue: Catalogue, settings: Mapping[str, Any], arguments
 def _without_demand(catalogue: Catalogue) -> LotSizing:
     shared = {name: 1 if np.ndim(value) == 2 else value for name, value in catalogue.fields.items()}
     return LotSizing(demand=np.zeros(catalogue.demand.shape[1]), period_labels=catalogue.period_labels, **shared)
+
+
+def _numeric(name: str, table: Any) -> Any:
+    """None, as in a DataFrame of objects, becomes NaN."""
+    if table.dtype.kind in "iuf":
+        return table
+    if table.dtype.kind != "O" or not all(cell is None or isinstance(cell, Real | Decimal) for cell in table.flat):
+        raise InputError(f"{name}: must hold only numbers, with NaN or None for a missing one")
+    return table.astype(float)
 
 
 def _as_array(name: str, value: Any) -> Any:

@@ -12,7 +12,7 @@ from ..parallel.jobs import Job, packed
 from ..parallel.pools import Pool, check_placement, open_pool
 from ..parallel.registrations import Registrations
 from ..solving import find_method
-from .block import Block, Positions, plainly_valid
+from .block import Block, Positions, does_without, plainly_valid
 from .checks import check_arguments, checked_catalogue
 from .result import CatalogueSolution
 from .singly import ItemAnswer, plan_item, plan_items
@@ -83,7 +83,9 @@ class _Planner:
         """An item that this leaves unproven, or whose process dies, is left for `singly`."""
         periods = self._catalogue.demand.shape[1]
         send = send or len(positions) * periods**2 > _STEPS_DONE_HERE
-        parts = _split(positions, (_SENT_BLOCK_CELLS if send else _BLOCK_CELLS) // periods)
+        size = (_SENT_BLOCK_CELLS if send else _BLOCK_CELLS) // periods
+        never_late = does_without(self._catalogue, "backlog_cost")[positions]
+        parts = _split(positions[never_late], size) + _split(positions[~never_late], size)
         jobs = ((part, Job(plan_block, (Block.of(self._catalogue, part),))) for part in parts)
         if send:
             answers = ((part, ending.values) for part, ending in self._started_pool().run(jobs))

@@ -5,6 +5,7 @@ import math
 import pickle
 import platform
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import cache
 from importlib.metadata import version
 from typing import Any
@@ -90,12 +91,22 @@ def _perform(registrations: Registrations, work: bytes) -> Iterator[dict[str, An
     except (UnsupportedError, SizeLimitError) as error:
         yield {"status": "skipped", "note": str(error), "versions": used}
         return
-    yield _measurements(solution, finite, bool(options)) | {"versions": used}
+    yield _measurements(_without_finishing(solution), finite, bool(options)) | {"versions": used}
     if isinstance(method, Formulation) and solution.status != "unbounded":
         if solution.details.get("integer_variables"):
             by_highs = Settings(time_limit=settings.time_limit, threads=settings.threads)
             solution = solve_by(finite, method, by_highs, None, {**options, "relax": True})
         yield {"lp_bound": _finite(solution.objective) if solution.status == "optimal" else None}
+
+
+def _without_finishing(solution: Solution) -> Solution:
+    """Tied plans may differ in the cost of the decisions that follow from them, which is no disagreement."""
+    cost = solution.details.get("finishing_cost")
+    if not cost or solution.objective is None:
+        return solution
+    note = f"left out of the objective: {cost:.12g} for decisions that follow from the plan"
+    bound = None if solution.bound is None else solution.bound - cost
+    return replace(solution, objective=solution.objective - cost, bound=bound, notes=(*solution.notes, note))
 
 
 def _measurements(solution: Solution, finite: Problem, has_options: bool) -> dict[str, Any]:

@@ -5,11 +5,12 @@ import json
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import wraps
 from hashlib import sha256
 from typing import Any
 
 from ...data.errors import InputError, check_size, unknown_name
-from ...data.options import option_names
+from ...data.options import call_with_options, option_names
 from ...data.problem import Problem
 from ...formulations.registry import Formulation
 from ..parallel.jobs import packed
@@ -46,6 +47,8 @@ def runs_of(study: Study) -> list[Run]:
     methods = {kind: methods_of(kind) for kind in dict.fromkeys(instance.problem.kind for instance in instances)}
     entrants = {kind: list(_entrants(study, known)) for kind, known in methods.items()}
     _check_all_used(study, methods, [entrant for some in entrants.values() for entrant in some])
+    for entrant in (entrant for some in entrants.values() for entrant in some if entrant.options):
+        _check_options(entrant)
     counts = {kind: sum(len(_seeds(study, entrant)) for entrant in some) for kind, some in entrants.items()}
     check_size("runs", sum(counts[instance.problem.kind] for instance in instances), MAX_RUNS, "split the study")
 
@@ -114,6 +117,15 @@ def _check_all_used(study: Study, methods: dict[str, dict[str, Method | Formulat
     for name in study.methods or ():
         if not any(entrant.method.name == name for entrant in used):
             raise InputError(f"no option set applies to {name}; add an empty one, such as {DEFAULT_OPTION_SET} = {{}}")
+
+
+def _check_options(entrant: Entrant) -> None:
+    """Their values are tried on a stand-in with the method's signature, so that a bad one is not a row of errors."""
+    function = function_of(entrant.method)
+    parameters = inspect.signature(function).parameters.values()
+    arguments = [None for parameter in parameters if parameter.kind <= parameter.POSITIONAL_OR_KEYWORD]
+    stand_in = wraps(function)(lambda *_, **__: None)
+    call_with_options(entrant.method.name, stand_in, *arguments, options=entrant.options)
 
 
 def _belongs(entrant: Entrant, name: str, option_set: OptionSet) -> bool:

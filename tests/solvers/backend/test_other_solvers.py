@@ -127,9 +127,15 @@ def test_lot_sizing_against_brute_force(solver, problem):
 def test_units_do_not_matter(solver, unit):
     problem = LotSizing(demand=unit * np.array(EXAMPLE.demand), setup_cost=500, holding_cost=2 / unit)
     solution = solve(problem, "big_m", solver=solver)
-    assert solution.objective is None or solution.objective >= 1380 - 1e-6
-    assert solution.status != "optimal" or solution.objective == pytest.approx(1380)
-    assert solution.status == "optimal" or "too large or small" in solution.notes[0]
+    assert (solution.status, solution.objective) == ("optimal", pytest.approx(1380))
+
+
+@pytest.mark.parametrize("solver", OWN)
+def test_no_proof_is_believed_on_demands_from_one_to_a_trillion(solver):
+    problem = LotSizing(demand=[1, 1e12, 1, 1, 1e12, 1], setup_cost=500, holding_cost=600)
+    solution = solve(problem, "big_m", solver=solver)
+    assert (solution.status in ("feasible", "no_solution"), solution.bound) == (True, None)
+    assert "too large or small" in " ".join(solution.notes)
 
 
 @pytest.mark.parametrize("solver", OWN)
@@ -142,6 +148,8 @@ def test_an_added_constraint_a_warm_start_and_the_log(solver, capfd):
     solve(model, solver=solver, log=True)
     printed = capfd.readouterr()
     assert (printed.out, "optimal" in printed.err.lower()) == ("", True)
+    solve(model, solver=solver)
+    assert capfd.readouterr() == ("", "")
 
 
 @pytest.mark.parametrize("solver", OWN)
@@ -207,13 +215,18 @@ def test_a_missing_solver_says_how_to_get_it(solver, advice, monkeypatch):
 
 @pytest.mark.parametrize("solver", ["cbc", "glpk"])
 @pytest.mark.parametrize(
-    "script", ["echo broken; exit 1", "echo broken; exec sleep 60", "echo broken; touch status values solution"]
+    ("script", "patience", "note"),
+    [
+        ("echo broken; exit 1", 60, "broken"),
+        ("echo broken; touch status values solution", 60, "broken"),
+        ("exec sleep 300", 0.1, "without an answer"),
+    ],
 )
-def test_a_program_that_fails_or_hangs_gives_no_solution(solver, script, tmp_path, monkeypatch):
+def test_a_program_that_fails_or_hangs_gives_no_solution(solver, script, patience, note, tmp_path, monkeypatch):
     for name in ("cbc", "glpsol"):
         (tmp_path / name).write_text(f"#!/bin/sh\n{script}\n")
         (tmp_path / name).chmod(0o755)
     monkeypatch.setenv("PATH", str(tmp_path), prepend=":")
-    monkeypatch.setattr(executables, "_OVERRUN_SECONDS", 1)
+    monkeypatch.setattr(executables, "_OVERRUN_SECONDS", patience)
     outcome = run(solver, program([1]), time_limit=0.01)
-    assert (outcome.termination, outcome.values, "broken" in outcome.notes[0]) == ("failed", None, True)
+    assert (outcome.termination, outcome.values, note in outcome.notes[0]) == ("failed", None, True)

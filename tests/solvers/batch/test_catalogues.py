@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from lotsmith.data import Catalogue, InputError
 from lotsmith.solvers import registry, solve
 from lotsmith.solvers.batch import planning, solve_catalogue, together
-from tests.lot_sizing_support import brute_force, problems
+from tests.lot_sizing_support import EXAMPLE, brute_force, problems
 from tests.support import shared_data
 
 TEXTBOOK = [90, 120, 80, 70]  # costs 1380 with setup 500 and holding 2
@@ -86,6 +86,25 @@ def test_a_bad_item_does_not_stop_the_rest():
     assert sum(result.breakdown.values()) == result.objective
     with pytest.raises(InputError, match="negative"):
         result.solution("item 3")
+
+
+def test_a_row_of_nan_means_that_an_item_does_without_a_field(vectorised_only):
+    own = {"backlog_cost": 0.5, "initial_inventory": 100, "final_inventory": 5, "capacity": 400, "discount": 0.5}
+    fields = {
+        name: np.where(np.arange(5) == at, value, np.nan)[:, None] for at, (name, value) in enumerate(own.items())
+    }
+    result = solve_catalogue(catalogue([TEXTBOOK] * 5, **fields))
+    singles = [solve(EXAMPLE.replace(**{name: value})) for name, value in own.items()]
+    assert result.objectives.tolist() == [single.objective for single in singles]
+    assert result.plan_table()["inventory"] == [stock for single in singles for stock in single.plan.inventory]
+
+
+def test_lists_with_none_are_taken_and_text_is_refused():
+    costs = {"setup_cost": [[500], [500], [None]], "holding_cost": 2}
+    result = solve_catalogue(Catalogue([7, 8, 9], [TEXTBOOK, [1, None, 1, 1], TEXTBOOK], costs))
+    assert (result.statuses, result.solution("7").objective) == (["optimal", "invalid", "invalid"], 1380)
+    with pytest.raises(InputError, match="demand: must hold only numbers"):
+        solve_catalogue(Catalogue(["a"], [["1", "two"]], costs))
 
 
 def test_a_wrong_claim_is_not_believed(monkeypatch):

@@ -114,6 +114,7 @@ def test_the_manuals_study_is_valid():
         ("--generate lot_sizing:periods=1000000 --count 11", "the limit is 10,000,000"),
         ("--generate eoq --method big_m --no-reference", "no chosen method is for eoq"),
         ("--option windw=2", "did you mean 'window'"),
+        ("--option window=wide --method big_m_ls", "big_m_ls: window: "),
         ("--option window=2 --method big_m", "applies to none"),
         ("--option window=2 --method big_m,big_m_ls", "no option set applies to big_m"),
         ("--solver-option presolv=off", "unknown HiGHS option"),
