@@ -29,6 +29,7 @@ class TableFlags:
     sheet: Annotated[str | None, _option("NAME", "The workbook's sheet.")] = None
     column: Annotated[list[str] | None, _option("NAME", "The demand's column or row; repeatable, or `all`.")] = None
     item: Annotated[list[str] | None, _option("NAME", "Only this item of a table; repeatable.")] = None
+    where: Annotated[list[str] | None, _option("COLUMN=VALUE", "Only such rows of a table; repeatable.")] = None
     period_column: Annotated[str | None, _option("NAME", "The column that names the periods.")] = None
     item_column: Annotated[str | None, _option("NAME", "The column that names the items.")] = None
     layout: Annotated[str | None, _option("down|across", "How the periods run.")] = None

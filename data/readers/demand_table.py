@@ -28,7 +28,10 @@ def read_demand_table(
     kind = given.pop("kind", "lot_sizing")
     if kind not in ("lot_sizing", "multi_item"):
         raise InputError(f"a table gives a lot_sizing or multi_item problem, and not {kind!r}; write a problem file")
-    panel, chosen = read_panel(path, Request(options, named_fields=tuple(named.items())), content)
+    request = Request(
+        options, named_fields=tuple(named.items()), given_fields=frozenset(given), shared_capacity=kind == "multi_item"
+    )
+    panel, chosen = read_panel(path, request, content)
     _settle_fields(panel, given, kind)
     kept = _periods_to_plan(panel, chosen, options)
     errors = {rank: error for rank, item in enumerate(chosen) if (error := _item_error(panel, item, kept, chosen))}

@@ -35,6 +35,8 @@ class TableOptions(Record):
     period_column: Name = None
     item_column: Name = None
     item: Names = ()
+    where: Names = ()
+    """Conditions of the form COLUMN=VALUE that a row must meet."""
     layout: Literal["down", "across"] | None = None
     dates: Literal["dmy", "mdy", "ymd", "text"] | None = None
     missing: Literal["zero", "skip"] | None = None

@@ -109,6 +109,6 @@ def read_columns(path: PathLike, **options: Any) -> Columns:
     with naming(path):
         reading = TableOptions(**options)
         for name in reading.given():
-            if name not in ("format", "sheet", "encoding", "delimiter", "decimal", "header_row"):
+            if name not in ("format", "sheet", "encoding", "delimiter", "decimal", "header_row", "where"):
                 raise InputError(f"{flag(name)} does not apply to a table that is read column by column")
         return Columns(path, read_table(path, reading, with_constants=False), reading.decimal)

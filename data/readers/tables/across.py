@@ -19,7 +19,7 @@ from .numbers import mostly_numbers
 from .roles import AbsentSeriesError, Request, assign_roles, field_series
 from .table import Table
 from .timeline import Indices
-from .words import ON_HAND, field_of, find, listed, names_detail, plain, unit_of_time
+from .words import ON_HAND, find, is_no_item, listed, names_detail, plain, unit_of_time
 from .year_rows import read_year_rows
 
 ChosenRows = tuple[list[int], dict[str, list[int]]]
@@ -49,7 +49,7 @@ def read_across(table: Table, request: Request) -> Entries:
     labels = table.columns[keys[-1]] if keys else [""] * len(series)
     attributes, unused, request = _attribute_columns(table, free, request)
     if measure is None:
-        chosen, field_rows = _rows_of_items(labels, series, request)
+        chosen, field_rows = _rows_of_items(labels, series, request, table.notes)
         if item is not None and not unused and (blank := [row for row in chosen if not labels[row]]):
             raise InputError(f"{table.place(blank[0], item)} names no item")
     else:
@@ -75,8 +75,15 @@ def read_across(table: Table, request: Request) -> Entries:
         owned = [row for row in rows if owner_of[row] >= 0]
         fields[field] = along(owned, owner_of[owned]) if owned else along(rows, None)
     plainly_parts = unused and all(names_detail(table.names[column]) for column in unused)
-    advice = None if plainly_parts else "give --repeats sum to add them up"
+    advice = None if plainly_parts else f"give {_choice_of_rows(table, unused)}--repeats sum to add them up"
     return Entries(names, line, [along(chosen, owner_of[chosen])], fields, item is not None or len(names) > 1, advice)
+
+
+def _choice_of_rows(table: Table, unused: list[int]) -> str:
+    """The flag that picks one plant or version, if a column has a few of them."""
+    kinds = {column: len(set(table.columns[column])) for column in unused if not mostly_numbers(table.columns[column])}
+    column = min((column for column in kinds if kinds[column] > 1), key=kinds.__getitem__, default=None)
+    return "" if column is None else f"{table.where_flag(column)} to take only such rows, or "
 
 
 def _attribute_columns(table: Table, free: list[int], request: Request) -> tuple[dict[str, int], list[int], Request]:
@@ -91,14 +98,17 @@ def _attribute_columns(table: Table, free: list[int], request: Request) -> tuple
     return attributes, unused, replace(request, named_fields=in_rows)
 
 
-def _rows_of_items(labels: list[str], series: list[tuple[str, ...]], request: Request) -> ChosenRows:
+def _rows_of_items(labels: list[str], series: list[tuple[str, ...]], request: Request, notes: list[str]) -> ChosenRows:
     """Each row is an item, or else a field that all items share."""
     wanted = () if request.options.column == ("all",) else request.options.column
     if request.marked_only and not wanted:
         raise AbsentSeriesError(f"no row is headed {request.target}; name one with --column")
     shared = field_series(labels, series, range(len(series)), request)
     chosen = [find("--column", name, labels) for name in dict.fromkeys(wanted)]
-    chosen = chosen or [row for row, label in enumerate(labels) if row not in shared.values() and not field_of(label)]
+    if not chosen:
+        others = {row: label for row, label in enumerate(labels) if row not in shared.values() and is_no_item(label)}
+        chosen = [row for row in range(len(labels)) if row not in shared.values() and row not in others]
+        notes += [f"rows not used: {listed(others.values())}"] if others else []
     if not chosen:
         raise InputError(f"no row holds {request.target}")
     return chosen, {field: [row] for field, row in shared.items()}

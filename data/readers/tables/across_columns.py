@@ -25,7 +25,9 @@ def split_columns(table: Table, request: Request) -> tuple[list[int], list[int]]
     used = [column for column in used if names[column] not in totals]
     dated = [column for column in used if column not in given and is_period(names[column])]
     if len(dated) > 1 or (dated and len(used) == 2):
-        periods = [column for column in used if dated[0] <= column <= dated[-1]]
+        # `M` or `Current month` is the period before `M+1`
+        start = dated[0] - bool(dated[0] > 1 and re.search(r"\+ ?1$", names[dated[0]]))
+        periods = [column for column in used if start <= column <= dated[-1]]
     else:
         periods = [
             column
@@ -101,6 +103,8 @@ def header_timeline(table: Table, periods: list[int], keys: list[int], request: 
         return Timeline(np.arange(len(periods)), None)
     if not all(labels):
         raise InputError(f"column {periods[labels.index('')] + 1} has values but no period in the header")
+    if len(labels) > 1 and re.search(r"\+ ?1$", labels[1]):
+        return period_by_period(labels, np.zeros(len(labels), np.intp))
     hint = unit_named(table.names[keys[-1]] if keys else "", labels[0])
     if not options.repeats and (options.dates == "text" or runs_over_years(labels, hint)):
         return period_by_period(labels, np.zeros(len(labels), np.intp))

@@ -52,15 +52,17 @@ def _end_of_periods(body: list[Row], header: list[str]) -> int:
             label, above = ("".join(body[row][1][column : column + 1]) for row in (index, index - 1))
             if is_period(label) or not label:
                 break
-            if is_period(above) and body[index][0] > body[index - 1][0] + 1 and not is_total(label):
-                return index
+            if is_period(above) and body[index][0] > body[index - 1][0] + 1:
+                return len(body) if is_total(label) and index == len(body) - 1 else index
     return len(body)
 
 
 def without_repeated_header(body: list[Row], header: list[str]) -> list[Row]:
     """A header may come again at the top of each page; under a title of its own it starts another table."""
-    for (_, above), (number, cells) in pairwise(body):
-        if cells == header and _is_remark(above) and not plain(" ".join(above)).startswith("page"):
+    corner = header[:1] if header and is_known(header[0]) else None
+    for (before, above), (number, cells) in pairwise(body):
+        titled = cells == header and _is_remark(above) and not plain(" ".join(above)).startswith("page")
+        if titled or (cells[:1] == corner and number > before + 1 and cells[: len(header)] != header):
             raise InputError(f"another table starts at row {number}; put each in a file, or name the items in a column")
     return [row for row in body if row[1] != header]
 

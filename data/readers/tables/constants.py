@@ -1,12 +1,13 @@
-"""Costs that stand around a table as single cells: `Setup cost | 500`, `Setup cost: 500`, or one above the other."""
+"""Costs that stand around a table: `Setup cost | 500`, `Setup cost: 500`, one above the other, or a table by item."""
 
 import re
 from itertools import pairwise
 
 from ...errors import InputError
+from .dates import is_period
 from .header import Row, is_units_row
 from .numbers import is_number
-from .words import field_of, is_known, plain
+from .words import ON_HAND, field_of, is_known, names_item, plain, unit_of_time
 
 _SEARCHED_ROWS = 60
 
@@ -27,9 +28,32 @@ def take_constants(rows: list[Row], header_row: int | None) -> dict[str, tuple[s
     return constants
 
 
+def take_item_costs(rows: list[Row]) -> dict[str, list[Row]]:
+    """Cut out a table of items and their costs that an empty row parts from the table of demand."""
+    starts = [0, *(index for index in range(1, len(rows)) if rows[index][0] > rows[index - 1][0] + 1)]
+    for start, end in pairwise([*starts, len(rows)]) if 1 < len(starts) < _SEARCHED_ROWS else ():
+        below = [cells for _, cells in rows[end : end + 3]]
+        has_own_header = any(sum(map(is_period, cells)) > 1 or any(map(unit_of_time, cells)) for cells in below)
+        if (start or has_own_header) and any(_heads_item_costs(cells) for _, cells in rows[start:end][:2]):
+            others = rows[:start] + rows[end:]
+            if any(any(map(is_number, cells)) for _, cells in others[:_SEARCHED_ROWS] if len(cells) > 2):
+                table, rows[:] = rows[start:end], others
+                return {f"the table at row {table[0][0]}": table}
+    return {}
+
+
+def _heads_item_costs(cells: list[str]) -> bool:
+    names = [cell for cell in cells if cell]
+    return len(names) > 1 and names_item(names[0]) and all(map(field_of, names[1:]))
+
+
+def _field_named(label: str) -> str | None:
+    return "initial_inventory" if plain(label) in ON_HAND else field_of(label)
+
+
 def _cut_pair(cells: list[str]) -> list[tuple[str, str]]:
     for name, value in pairwise([column for column, cell in enumerate(cells) if cell][-3:]):
-        field = field_of(cells[name]) if name == 0 or not cells[name - 1] else None
+        field = _field_named(cells[name]) if name == 0 or not cells[name - 1] else None
         rest = [cell for cell in cells[value + 1 :] if cell]
         near = value - name <= (1 if field == "capacity" else 2)  # further off, it belongs to one period
         is_mark = plain(cells[name]) == "setup" and cells[value] in ("0", "1")
@@ -43,9 +67,11 @@ def _cut_pair(cells: list[str]) -> list[tuple[str, str]]:
 def _cut_sentence(cells: list[str]) -> list[tuple[str, str]]:
     filled = [cell for cell in cells if cell]
     parts = re.split(r"\s*[:=]\s*", filled[0]) if len(filled) == 1 else []
-    if len(parts) == 2 and (field := field_of(parts[0])) and is_number(parts[1]):
-        cells[:] = [""] * len(cells)
-        return [(field, parts[1])]
+    if len(parts) == 2 and (field := _field_named(parts[0])):
+        value, *per = re.split(r"(?= per |/)", parts[1], maxsplit=1)
+        if is_number(value.strip()) and is_units_row(per or ["unit"]):
+            cells[:] = [""] * len(cells)
+            return [(field, value.strip())]
     return []
 
 

@@ -13,18 +13,18 @@ STYLES = ("ymd", "dmy", "mdy", "my", "week", "week52")
 NO_YEAR = 4  # a leap year that no label has, for dates such as `29 Feb`
 
 _MONTHS = (
-    "january janvier januar janner enero janeiro gennaio januari январь",
-    "february fevrier februar febrero fevereiro febbraio februari февраль",
-    "march mars marz maerz mrz marzo marco maart mrt март",
-    "april avril abril aprile апрель",
-    "may mai mayo maio maggio mei маи",
-    "june juin juni junio junho giugno июнь",
-    "july juillet juli julio julho luglio июль",
-    "august aout agosto augustus август",
-    "september septembre septiembre setembro settembre сентябрь",
-    "october octobre oktober octubre outubro ottobre октябрь",
-    "november novembre noviembre novembro ноябрь",
-    "december decembre dezember diciembre dezembro dicembre декабрь",
+    "january janvier januar janner enero janeiro gennaio januari styczen январь",
+    "february fevrier februar febrero fevereiro febbraio februari luty февраль",
+    "march mars marz maerz mrz marzo marco maart mrt marts marzec март",
+    "april avril abril aprile kwiecien апрель",
+    "may mai mayo maio maggio mei maj маи",
+    "june juin juni junio junho giugno czerwiec июнь",
+    "july juillet juli julio julho luglio lipiec июль",
+    "august aout agosto augustus augusti sierpien август",
+    "september septembre septiembre setembro settembre wrzesien сентябрь",
+    "october octobre oktober octubre outubro ottobre pazdziernik октябрь",
+    "november novembre noviembre novembro listopad ноябрь",
+    "december decembre dezember diciembre dezembro dicembre desember grudzien декабрь",
 )
 _MONTH_OF = {
     name[:length]: month
@@ -36,9 +36,13 @@ _MONTH_OF = {
 _DAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 WEEKDAYS = frozenset(name[:length] for name in _DAYS for length in (3, 4, 9))
 _FILLERS = WEEKDAYS | {"st", "nd", "rd", "th", "of", "de", "fy", "wc", "we", "年", "月", "日", "년", "월", "일"}
-_MEASURES = frozenset(("demand", "forecast", "fcst", "fc", "sales", "qty", "units", "actual", "act", "est"))
+_MEASURES = {"demand", "forecast", "fcst", "fc", "sales", "qty", "units", "actual", "act", "est", "budget", "plan"}
 _UNIT_OF = {name: unit for unit, names in UNITS_OF_TIME.items() for name in names if unit != "date"}
 _CLOCK = re.compile(r"[ T]+(\d\d?):(\d\d)(?::(\d\d)(?:\.\d+)?)? ?([AP]M)? ?(?:Z|UTC|[+-]\d\d:?\d\d)?$", re.IGNORECASE)
+
+_AMOUNT = re.compile(r"[%$€£¥]")
+_RANGE = re.compile(r"(.{5,}?)(?: [-\u2013] | to |\u2013|(?<=\d{4}-\d\d-\d\d)/)(.{5,})")
+_YEAR_SPAN = re.compile(r"(?:FY ?)?(\d\d(\d\d))[-/](?:\d\d)?(\d\d)")
 
 
 class Stamp(NamedTuple):
@@ -48,15 +52,27 @@ class Stamp(NamedTuple):
     second: int = 0
 
 
+@lru_cache(maxsize=4096)
 def is_period(label: str) -> bool:
     """Whether a label that is not a bare number can be a period."""
     return any(stamp(label, style) for style in STYLES)
 
 
+def starts_of_spans(labels: list[str]) -> list[str]:
+    """Where every label is a span, as in `2026/27` or `4 Jan - 10 Jan`, the start of each; else the labels."""
+    years = [_YEAR_SPAN.fullmatch(label) for label in labels[:1000]]
+    if all(span and int(span[3]) == (int(span[2]) + 1) % 100 for span in years) and len(labels) <= 1000:
+        return [span[1] for span in years if span]
+    if _RANGE.fullmatch(labels[0]):
+        starts = [span[1] for label in labels if (span := _RANGE.fullmatch(label)) and is_period(span[1])]
+        return starts if len(starts) == len(labels) else labels
+    return labels
+
+
 def stamp(label: str, style: str, hint: str | None = None) -> Stamp | None:
     """`hint` is the unit of time that the header names."""
     words, digits, month_first, second = _tokens(label)
-    if len(words) > 1 or len(digits) > 3 or any(len(number) > 9 for number in digits):
+    if len(words) > 1 or len(digits) > 3 or _AMOUNT.search(label) or any(len(number) > 9 for number in digits):
         return None
     try:
         if not words:

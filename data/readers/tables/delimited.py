@@ -22,11 +22,17 @@ def read_delimited(text: str, delimiter: str | None) -> Grid:
         text, delimiter = text[declared.end() :], delimiter or declared[1]
     if re.fullmatch(r"\s*\[[-+.,\d\se]*\]\s*", text):  # a list copied from a program
         text = " ".join(text.split()).strip("[]")
+    text = re.sub(r"\A(demand|forecast|sales) *[=:] *(?=\d.*,)", r"\1,", text, flags=re.IGNORECASE)
     lines = text.count("\n") + 1
     check_table_size(lines, 0)
     if "---" in text or "===" in text:
         text = _RULE.sub("", text)
-    delimiter = delimiter or _sniff([line[:5000] for line in text[:500_000].split("\n")[:200] if line.strip()])
+    named = bool(delimiter)
+    if not delimiter:
+        top = [line[:5000] for line in text[:500_000].split("\n")[:200] if line.strip()]
+        delimiter = _sniff(top)
+        if delimiter == " " and _is_aligned(top):
+            text, delimiter = re.sub(r"(?<=\S)  +(?=\S)", "\t", text), "\t"
     check_table_size(lines, lines + text.count(delimiter))
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
     rows: list[list[str]] = []
@@ -34,6 +40,8 @@ def read_delimited(text: str, delimiter: str | None) -> Grid:
         rows.extend([cell.strip() for cell in row] for row in reader)
     except csv.Error:
         raise InputError(f"row {len(rows) + 1} has an endless cell; is a quotation mark left open?") from None
+    if not named and (inner := _table_in_one_column(rows)):
+        return read_delimited(inner, ",")
     if '"' in text:
         _refuse_open_quote(rows, delimiter)
     if '="' in text:  # how exports keep Excel from dropping the zeros of 007
@@ -41,6 +49,20 @@ def read_delimited(text: str, delimiter: str | None) -> Grid:
     if re.search("'[-=+@]", text):  # how a label is kept from running as a formula
         rows = [[cell[1:] if re.match("'[-=+@]", cell) else cell for cell in row] for row in rows]
     return Grid(rows, delimiter)
+
+
+def _is_aligned(lines: list[str]) -> bool:
+    """Whether runs of spaces part the columns, so that a single space is part of a cell."""
+    widths = {len(re.split("  +", line.strip())) for line in lines}
+    return len(widths) == 1 and widths != {1}
+
+
+def _table_in_one_column(rows: list[list[str]]) -> str | None:
+    """A CSV file that a spreadsheet opened with the wrong delimiter, and saved with each line as one cell."""
+    top = [row for row in rows[:200] if any(row)]
+    if len(top) < 2 or any(any(row[1:]) or "," not in row[0] for row in top) or is_number(top[0][0]):
+        return None
+    return None if any(any(row[1:]) for row in rows) else "\n".join("".join(row) for row in rows)
 
 
 def _refuse_open_quote(rows: list[list[str]], delimiter: str) -> None:

@@ -15,7 +15,19 @@ from .period_column import counter_column, period_columns, period_labels
 from .roles import Request, assign_roles
 from .table import Table
 from .timeline import Indices, Timeline, period_by_period, runs_over_years, subtotals, timeline, unit_named
-from .words import ON_HAND, as_argument, field_of, find, is_known, listed, names_detail, names_item, plain, rank_as
+from .words import (
+    DETAIL,
+    ON_HAND,
+    as_argument,
+    field_of,
+    find,
+    is_known,
+    listed,
+    names_detail,
+    names_item,
+    plain,
+    rank_as,
+)
 
 
 def read_down(table: Table, request: Request) -> Entries:
@@ -25,6 +37,8 @@ def read_down(table: Table, request: Request) -> Entries:
     drop_totals(table, keys, subtotals(table.columns[times[0]]) if times and options.dates != "text" else set())
     names, items = ([""], np.zeros(len(table.rows), np.intp)) if item is None else number_items(table, item)
     labels = period_labels(table, times) if times else None
+    if len(times) > 1 and labels == table.columns[times[0]]:
+        table.notes.append(f"the periods are those of {table.title(times[0])!r}; --period-column names another")
     free = [column for column in range(len(table.names)) if column not in keys]
     repeated = labels is not None and len(set(zip(items.tolist(), labels, strict=True))) < len(labels)
     details = [column for column in free if _is_detail(table, column, repeated)]
@@ -87,6 +101,8 @@ def _key_columns(table: Table, request: Request) -> tuple[list[int], int | None]
 def _is_detail(table: Table, column: int, repeated: bool) -> bool:
     """`Order no` and `Customer` only tell rows apart. `Orders` does if it numbers runs of repeated rows."""
     name, cells = table.names[column], table.columns[column]
+    if column == 0 and not name and any(table.names) and cells[:1] in (["0"], ["1"]):  # a data frame's index
+        return all(cell == str(row) for row, cell in enumerate(cells, int(cells[0])))
     if not names_detail(name) or not any(cells) or rank_as("demand", name) or plain(name) in ON_HAND:
         return False
     if plain(name).split()[-1] not in ("order", "orders", "number") or not mostly_numbers(cells):
@@ -103,15 +119,22 @@ def _repeat_advice(
     count = len(set(pairs))
     telling = [column for column in unused if len(set(zip(pairs, table.columns[column], strict=True))) > count]
     unknown = [column for column in telling if column not in details and not mostly_numbers(table.columns[column])]
-    if unknown:
-        split = f"--item-column {as_argument(table.names, unknown[0])} to plan each on its own, or " * (item is None)
-        return f"they differ in {table.title(unknown[0])!r}; give {split}--repeats sum to add them up"
+    if unknown := unknown or [column for column in telling if item is None and _may_name_items(table.names[column])]:
+        split = f"--item-column {as_argument(table.names, unknown[0])} to plan each on its own, " * (item is None)
+        choice = f"{table.where_flag(unknown[0])} to take only such rows"
+        return f"they differ in {table.title(unknown[0])!r}; give {split}{choice}, or --repeats sum to add them up"
     if set(telling) & set(details):
         return None
     own = [label for owner, label in pairs if owner == 0]
     if item is not None and not runs_over_years(own, "month" if len(set(own)) == 12 else None):
         return None
     return "give --repeats sum to add them up, or --dates text to take each as a period of its own"
+
+
+def _may_name_items(header: str) -> bool:
+    """`Fabric code` may, and `Order no` does not."""
+    words = plain(header).split()
+    return bool(words) and words[-1] in ("code", "id", "no", "nr", "number") and words[0] not in DETAIL - {"code"}
 
 
 def _refuse_mixed_order(labels: Sequence[str], items: Indices, line: Timeline) -> None:

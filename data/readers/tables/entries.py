@@ -9,10 +9,11 @@ from unicodedata import normalize
 import numpy as np
 
 from ...errors import InputError
-from .numbers import is_blank, is_number, is_sum
+from .dates import is_period
+from .numbers import is_number, is_sum
 from .table import Table
 from .timeline import Indices, Timeline
-from .words import is_known, is_statistic, is_total, listed, mentions_total, names_item, plain, rank_as
+from .words import is_known, is_statistic, is_total, listed, may_be_total, mentions_total, names_item, plain, rank_as
 
 
 @dataclass(frozen=True)
@@ -82,15 +83,50 @@ def drop_totals(table: Table, keys: Sequence[int], subtotals: set[str]) -> None:
         if sum(map(any, table.columns)) == 1:  # alone in its column, a label may head the number below it
             totals &= {cells[-1]}
         dropped |= {row: cell for row, cell in enumerate(cells) if cell in totals} if totals else {}
-    last = len(table.rows) - 1
-    if keys and not dropped and not any(table.columns[key][last] for key in keys):
-        numeric = [cells for cells in table.columns if is_number(cells[last]) and not is_blank(cells[last])]
-        if numeric and all(map(is_sum, numeric)):
-            dropped[last] = "without a label"
+    dropped |= _totals_of_groups(table, keys, dropped)
+    if keys and not dropped:
+        dropped = _total_by_arithmetic(table, keys)
     if dropped:
         shown = listed((f"{table.rows[row]} ({label})" for row, label in sorted(dropped.items())), 4).replace("'", "")
         table.notes.append(f"not read, as totals: row {shown}")
         table.drop_rows(set(dropped))
+
+
+def _totals_of_groups(table: Table, keys: Sequence[int], known: dict[int, str]) -> dict[int, str]:
+    """`Total fasteners` is no item if most of its numbers add up the rows since the last total."""
+    worded = {cell for key in keys for cell in table.columns[key] if cell[:1].isalpha() or cell[-1:].isalpha()}
+    suspects = set(filter(mentions_total, worded))
+    found, start = {}, 0
+    for row in range(len(table.rows)) if suspects else ():
+        label = next((table.columns[key][row] for key in keys if table.columns[key][row] in suspects), None)
+        if label and row not in known and start < row:
+            numeric = [cells for cells in table.columns if is_number(cells[row]) and cells[row].strip("0.,")]
+            sums = sum(is_sum(cells[start : row + 1]) for cells in numeric)
+            if 2 * sums > len(numeric) or "subtotal" in plain(label):
+                found[row] = label
+        start = row + 1 if row in known or row in found else start
+    return found
+
+
+def _total_by_arithmetic(table: Table, keys: Sequence[int]) -> dict[int, str]:
+    """The last row, if it adds up the others and its label is none, or not of their kind."""
+    last = len(table.rows) - 1
+    labels = next((table.columns[key] for key in keys if table.columns[key][last]), [""])
+    label, above = labels[-1], labels[0]
+    if is_period(label):
+        return {}
+    numeric = [cells for column, cells in enumerate(table.columns) if column not in keys and is_number(cells[last])]
+    if not numeric or not all(map(is_sum, numeric)):
+        return {}
+    if not label:
+        return {last: "without a label"}
+    if not any(cells[last].strip("0.,") for cells in numeric):
+        return {}
+    if may_be_total(label) or (last > 2 and is_period(above) and len(keys) == len(numeric) == 1):
+        return {last: label}
+    if last > 2:
+        table.notes.append(f"row {table.rows[last]} is the sum of the rows above it; if it is a total, call it Total")
+    return {}
 
 
 def _total_labels(cells: list[str]) -> set[str]:

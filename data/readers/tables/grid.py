@@ -1,6 +1,6 @@
 """The cells of a file, before any of them has a meaning."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from ...errors import check_size
 
@@ -13,6 +13,8 @@ class Grid:
     rows: list[list[str]]
     """Stripped cells. Empty rows are kept, so that row n of the file is `rows[n - 1]`."""
     delimiter: str | None = None
+    cost_sheets: dict[str, "Grid"] = field(default_factory=dict)
+    """A workbook's other sheets that name costs and hold no demand."""
 
 
 def check_table_size(rows: int, cells: int) -> None:

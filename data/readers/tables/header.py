@@ -15,7 +15,7 @@ Row = tuple[int, list[str]]
 _SEARCHED_ROWS = 60
 _YEAR = re.compile(r"199\d|20[0-4]\d")
 _UNIT = re.compile(
-    r"(in )?(units?|pcs|pieces|ea|each|qty|cases|k?g|t|tons?|tonnes|l|m|h|hours|stk|stuck|eur|usd|gbp|text|date|number"
+    r"(in |per )?(units?|order|setup|pcs|pieces|ea|each|qty|cases|k?g|t|tons?|tonnes|l|m|h|hours|stk|stuck|eur|usd|gbp|text|date|number"
     r"|day|week|month|period|yyyy.*|dd.*|mm.*|)( (per )?(unit|order|setup|period|week|month|day))*"
 )
 
@@ -114,6 +114,8 @@ def _numbers_are_periods(cells: list[str], numbers: list[str], below: list[str],
     label = next((cell for cell in cells if cell), "")
     if not below or rank_as("demand", label) or field_of(label) or is_total(label):
         return False
+    if all(map(_YEAR.fullmatch, numbers)) and sum(map(is_period, cells[:60])) > 2 * len(numbers) + 1:
+        return True  # a year's total after its months
     if first and not cells[0] and below[0] and cells[1:] == [str(count) for count in range(len(cells) - 1)]:
         return True  # pandas numbers the columns that have no names
     if not all(re.fullmatch(r"\d{1,8}([.,]0+)?", cell) for cell in numbers):

@@ -11,7 +11,7 @@ from .roles import Request
 from .table import Table
 from .words import field_of, is_total, names_item, plain, rank_as, unit_of_time
 
-_ALSO_ITEM_CODES = ("p", "m", "t", "d", "y", "demand", "sales", "forecast", "qty")  # P1 may be a period or a product
+_ALSO_ITEM_CODES = ("p", "m", "t", "d", "y", "demand", "sales", "forecast", "qty", "plan")  # P1: period or product
 
 
 def read_entries(table: Table, request: Request) -> Entries:

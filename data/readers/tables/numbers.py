@@ -18,8 +18,8 @@ class Stored(str):
     __slots__ = ()
 
 
-_CURRENCY = r"(?:R\$|US\$|[$€£¥₹]|EUR|USD|GBP|CHF)"
-_DRESSING = re.compile(rf"^'|^(-?){_CURRENCY} ?| ?(?:{_CURRENCY}|(?i:units?|pcs|pieces|ea|stk)\.?)$")
+_CURRENCY = r"(?:R\$|US\$|[$€£¥₹]|EUR|USD|GBP|CHF|SEK|NOK|DKK|PLN|kr|zł)"
+_DRESSING = re.compile(rf"^'|^(-?){_CURRENCY} ?| ?(?:{_CURRENCY}|(?i:units?|pcs|pieces|ea|stk|kg)\.?|(?<=\d)[.,]--?)$")
 _SPELLINGS = {
     mark: re.compile(
         rf"[+-]?(?:(?:\d+|[1-9]\d{{0,2}}(?:[{group} ']\d{{3}})+|[1-9]\d?(?:,\d\d)+,\d{{3}})"
@@ -98,6 +98,8 @@ def read_numbers(cells: Sequence[str], mark: str) -> tuple[Floats, list[int]]:
 
 
 def not_a_number(cell: str, mark: str) -> str:
+    if cell.startswith("="):
+        return f"the formula {cell[:40]!r} has no saved result; open the file in a spreadsheet and save it"
     other = f" with a decimal {'point' if mark == '.' else 'comma'}" if is_number(cell) else ""
     return f"{cell[:40]!r} is not a number{other}"
 

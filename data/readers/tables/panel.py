@@ -8,11 +8,12 @@ from ...errors import InputError, check_size
 from ...fields import Floats
 from ...files import PathLike
 from ..options import flag
+from .cost_tables import add_cost_tables, constant_block
 from .entries import Block, Entries
 from .layout import read_entries
 from .numbers import decimal_mark, not_a_number, read_numbers
-from .roles import Request
-from .table import read_table
+from .roles import Request, is_other_measure
+from .table import Table, read_table
 from .words import find
 
 MAX_PANEL_ENTRIES = 20_000_000
@@ -52,13 +53,14 @@ def read_panel(path: PathLike, request: Request, content: bytes | None = None) -
     shape = (len(entries.names), entries.timeline.periods)
     check_size("item-periods", shape[0] * shape[1], MAX_PANEL_ENTRIES, "split the table")
     for name, (cell, row) in table.constants.items():
-        if name in entries.fields:
+        if name in entries.fields and request.with_fields and name not in request.given_fields:
             raise InputError(f"{name} is given both in row {row} and in the table; remove one")
-        entries.fields[name] = Block([cell], None, None, lambda _, row=row: f"row {row}")  # type: ignore[misc]
-    if not request.with_fields:
+        entries.fields[name] = constant_block(cell, f"row {row}")
+    if request.with_fields:
+        add_cost_tables(table, entries, request.given_fields)
+    else:
         entries.fields.clear()
-    used = [block.cells for block in (*entries.values, *entries.fields.values())]
-    mark = options.decimal or decimal_mark(used, table.delimiter)
+    mark = options.decimal or _decimal_mark(table, entries)
     panel = Panel(entries.names, entries.timeline.labels, np.zeros(shape), entries.itemised, table.notes)
     panel.blocks = entries.values
     _add_values(panel, entries, mark, request)
@@ -68,6 +70,15 @@ def read_panel(path: PathLike, request: Request, content: bytes | None = None) -
         panel.fields[name] = _field(panel, name, block, mark)
     chosen = [find("--item", name, panel.names, by_position=False) for name in options.item]
     return panel, list(dict.fromkeys(chosen)) or list(range(shape[0]))
+
+
+def _decimal_mark(table: Table, entries: Entries) -> str:
+    used = [block.cells for block in (*entries.values, *entries.fields.values())]
+    try:
+        return decimal_mark(used, table.delimiter)
+    except InputError:  # a column of prices may prove the mark, as a column of codes or dates cannot
+        amounts = [cells for name, cells in zip(table.names, table.columns, strict=True) if is_other_measure(name)]
+        return decimal_mark(used + amounts, table.delimiter)
 
 
 def _add_values(panel: Panel, entries: Entries, mark: str, request: Request) -> None:

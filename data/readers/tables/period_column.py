@@ -25,7 +25,7 @@ def period_columns(table: Table, options: TableOptions) -> list[int]:
         column
         for column, (name, cells) in enumerate(zip(table.names, table.columns, strict=True))
         if any(cells) and column not in taken and not names_item(name) and name not in options.column
-        if unit_of_time(name) or (dated_share(cells) > 0.5 and not rank_as("demand", name))
+        if unit_of_time(name) or (dated_share(cells) > 0.5 and not _names_something_else(name))
     ]
     if options.period_column:
         given = find("--period-column", options.period_column, table.names)
@@ -66,7 +66,13 @@ def period_labels(table: Table, columns: list[int]) -> list[str]:
     if len(parts) == 1:
         return list(map(str, table.columns[main]))
     joint = "-" if table.columns[parts[-1]][0].isdecimal() else " "
-    return [joint.join(cells) for cells in zip(*(table.columns[column] for column in parts), strict=True)]
+    fiscal = joint == " " and re.match("fiscal|fy", table.names[parts[0]], re.IGNORECASE)
+    lead = "FY" if fiscal and table.columns[parts[0]][0].isdecimal() else ""
+    return [lead + joint.join(cells) for cells in zip(*(table.columns[column] for column in parts), strict=True)]
+
+
+def _names_something_else(header: str) -> bool:
+    return bool(rank_as("demand", header) or field_of(header) or re.search("note|comment|remark", header.lower()))
 
 
 def _lacks_year(cells: list[str]) -> bool:

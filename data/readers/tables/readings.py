@@ -1,19 +1,23 @@
 """Which way to read a set of period labels: `01/02/27` alone has three."""
 
+import re
 from collections import Counter
+from itertools import pairwise
 
 import numpy as np
 
 from ...errors import InputError
 from ..options import TableOptions
 from .calendars import Calendar, calendar_of
-from .dates import STYLES, Stamp, is_period, stamp
+from .dates import STYLES, Stamp, is_period, stamp, starts_of_spans
 from .numbers import is_number
 from .words import listed
 
 
 def find_calendar(labels: list[str], hint: str | None, options: TableOptions) -> Calendar | None:
-    fill = options.missing == "zero"
+    fill, labels = options.missing == "zero", starts_of_spans(labels)
+    if _follow_the_file(labels):
+        return None
     if all(map(str.isdecimal, labels)) and (sizes := set(map(len, labels))) not in ({6}, {8}) and max(sizes) < 16:
         return calendar_of([Stamp("number", int(label)) for label in labels], hint, fill=fill)
     styles = [style for style in STYLES if not options.dates or style == options.dates or style not in STYLES[:3]]
@@ -25,6 +29,8 @@ def find_calendar(labels: list[str], hint: str | None, options: TableOptions) ->
                 break  # every style reads these alike
     if not readings and (counts := _counts_after_one_word(labels)):
         return calendar_of([Stamp("number", count) for count in counts], hint, fill=fill)
+    if not readings and (counts := _counts_in_years(labels)):
+        return calendar_of([Stamp("number", count) for count in counts], None, fill=fill)
     if not readings:
         _refuse_mixture(labels, styles, hint)
         return None
@@ -45,12 +51,36 @@ def find_calendar(labels: list[str], hint: str | None, options: TableOptions) ->
     return calendar
 
 
+def _follow_the_file(labels: list[str]) -> bool:
+    """`FY27 Jan` may come before or after `FY27 Oct`, and `4-10 Jan` would pass for a day in 2010."""
+    if (days := re.fullmatch(r"\d\d? ?[-\u2013] ?\d\d? ([^\W\d]+)", labels[0])) and is_period(days[1]):
+        return True
+    months = []
+    for label in labels:
+        month, years = re.subn(r"FY ?\d+", "", label, flags=re.IGNORECASE)
+        if not years or not (read := stamp(month, "my")) or read.unit != "month of year":
+            return False
+        months.append(read.ordinal)
+    if any((after - before) % 12 != 1 for before, after in pairwise(months)):
+        raise InputError(
+            "months of fiscal years must be complete and in order; give --dates text to take them as they come"
+        )
+    return True
+
+
 def _counts_after_one_word(labels: list[str]) -> list[int]:
     """The numbers in `Sprint 1`, `Sprint 2` and so on."""
     lead = labels[0].rstrip("0123456789")
     counts = [label[len(lead) :] if label.startswith(lead) else "" for label in labels]
     regular = lead[:1].isalpha() and all(count.isdecimal() and len(count) < 5 for count in counts)
     return list(map(int, counts)) if regular else []
+
+
+def _counts_in_years(labels: list[str]) -> list[int]:
+    """Years of thirteen periods, as in `2027 P13`, counted from the first."""
+    found = [re.fullmatch(r"(?:FY)? ?(\d\d|\d{4})\W*P(0?[1-9]|1[0-3])", label) for label in labels]
+    counts = [13 * (int(match[1]) % 100) + int(match[2]) for match in found if match]
+    return counts if len(counts) == len(labels) else []
 
 
 def _stamps(labels: list[str], style: str, hint: str | None) -> list[Stamp] | None:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from ...errors import InputError
 from ..options import TableOptions, flag
 from .numbers import is_blank, mostly_numbers
-from .words import as_argument, field_of, find, is_total, listed, names_detail, plain, rank_as
+from .words import HOURS, MONEY, as_argument, field_of, find, is_total, listed, names_detail, plain, rank_as
 
 _OTHER_MEASURES = re.compile(
     r"\b(price|preis|prix|precio|costs?|revenue|umsatz|profit|margin|discount|promo\w*|cumulative|cum|inventory|stock"
@@ -30,6 +30,9 @@ class Request:
     """Take every series where none is marked as the target."""
     named_fields: tuple[tuple[str, str], ...] = ()
     """Fields that the user tied to a header."""
+    given_fields: frozenset[str] = frozenset()
+    """Fields that the user gave a value, whatever the table says."""
+    shared_capacity: bool = False
     with_fields: bool = True
     sparse: bool = False
     """Periods may be absent, as in a list of orders."""
@@ -58,7 +61,13 @@ def field_series(
             continue
         if plain(names[index]) in ("setup", "set up") and set(series[index]) <= {"0", "1", ""}:
             continue  # a plan's marks, and not their cost
-        if field in found and request.target == "demand":
+        needed = request.with_fields and field not in request.given_fields
+        if needed and field == "capacity" and not request.shared_capacity and HOURS.search(names[index]):
+            raise InputError(
+                f"{names[index]!r} is a time, and one item's capacity is in units; give --capacity with a number "
+                f"of units, or --capacity {as_argument(names, index)} if each unit takes one of them"
+            )
+        if needed and field in found:
             raise InputError(
                 f"{names[found[field]]!r} and {names[index]!r} both give {field}; "
                 f"choose one, as in {flag(field)} {as_argument(names, index)}"
@@ -133,7 +142,7 @@ def _choose(
         )
     if len(candidates) == 1 and not top and not request.several:
         name = names[candidates[0]]
-        others = rank_as("demand", name) == 2 or _is_other_measure(name)
+        others = rank_as("demand", name) == 2 or is_other_measure(name)
         if others:
             raise InputError(
                 f"the only {noun} of numbers is {name!r}, which does not look like {request.target} by period; "
@@ -144,13 +153,14 @@ def _choose(
     return candidates
 
 
-def _is_other_measure(name: str) -> bool:
+def is_other_measure(name: str) -> bool:
     return "%" in name or _OTHER_MEASURES.search(plain(name)) is not None
 
 
 def _may_be_demand(name: str, cells: Sequence[str]) -> bool:
     described = (
-        _is_other_measure(name)
+        is_other_measure(name)
+        or MONEY.search(name)
         or names_detail(name)
         or rank_as("production", name)
         or plain(name) in ("value", "amount", "total")

@@ -1,5 +1,6 @@
 """A grid as named columns, without its title, units, footnotes and empty rows."""
 
+import shlex
 from dataclasses import dataclass, field
 from itertools import zip_longest
 
@@ -8,13 +9,14 @@ from ...files import PathLike
 from ..decoding import decode, read_bytes
 from ..options import TableOptions, flag
 from .body import end_of_data, first_data_row, refuse_split_numbers, with_blank_values, without_repeated_header
-from .constants import take_constants
+from .constants import take_constants, take_item_costs
 from .dates import is_period
 from .delimited import read_delimited
 from .grid import MAX_TABLE_CELLS, Grid
 from .header import Row, find_header
 from .numbers import is_number
-from .words import listed
+from .stacked_header import unstack_measures
+from .words import find, listed
 from .workbook import is_workbook, read_workbook
 
 
@@ -29,12 +31,17 @@ class Table:
     constants: dict[str, tuple[str, int]] = field(default_factory=dict)
     """Cells such as `Setup cost | 500` around the table: by field, the value and its row."""
     notes: list[str] = field(default_factory=list)
+    cost_tables: dict[str, list[Row]] = field(default_factory=dict)
+    """Other tables in the file that name costs and hold no demand, by where they are."""
 
     def title(self, column: int) -> str:
         return self.names[column] or f"column {column + 1}"
 
     def place(self, row: int, column: int) -> str:
         return f"row {self.rows[row]}, column {repr(self.names[column]) if self.names[column] else column + 1}"
+
+    def where_flag(self, column: int) -> str:
+        return "--where " + shlex.quote(f"{self.names[column] or column + 1}={self.columns[column][0]}")
 
     def header_advice(self) -> str:
         """For a first row of data that has no number, and so may be the true header."""
@@ -61,11 +68,27 @@ def read_table(
 ) -> Table:
     notes: list[str] = []
     grid = _read_grid(content or read_bytes(path), options, target, notes)
-    rows = [(number, cells) for number, cells in enumerate(grid.rows, 1) if any(cells)]
+    rows = _filled_rows(grid)
     constants = take_constants(rows, options.header_row) if with_constants else {}
+    cost_tables = {f"the sheet {name!r}": _filled_rows(sheet) for name, sheet in grid.cost_sheets.items()}
+    cost_tables |= take_item_costs(rows) if with_constants else {}
+    table = table_of(rows, options.header_row, grid.delimiter, notes)
+    table.constants, table.cost_tables = constants, cost_tables
+    for condition in options.where:
+        _keep_rows(table, condition)
+    return table
+
+
+def _filled_rows(grid: Grid) -> list[Row]:
+    return [(number, cells) for number, cells in enumerate(grid.rows, 1) if any(cells)]
+
+
+def table_of(rows: list[Row], header_row: int | None, delimiter: str | None, notes: list[str]) -> Table:
     if not rows:
         raise InputError("there is no table in it")
-    at = find_header(rows) if options.header_row is None else _given_header(rows, options.header_row)
+    if header_row is None:
+        rows = unstack_measures(rows)
+    at = find_header(rows) if header_row is None else _given_header(rows, header_row)
     header = [] if at is None else rows[at][1]
     body = rows[0 if at is None else at + 1 :]
     start = first_data_row(body, header)
@@ -79,7 +102,7 @@ def read_table(
     body = body[:end]
     if not body:
         raise InputError("the table has no rows of numbers")
-    if grid.delimiter == ",":
+    if delimiter == ",":
         refuse_split_numbers(body, header)
     body = with_blank_values(body)
     width = max(len(header), max(len(cells) for _, cells in body))
@@ -87,7 +110,19 @@ def read_table(
     columns = [list(column) for column in zip_longest(*(cells for _, cells in body), fillvalue="")]
     columns += [[""] * len(body) for _ in range(width - len(columns))]
     names = header + [""] * (width - len(header))
-    return Table(names, columns, [number for number, _ in body], grid.delimiter, constants, notes)
+    return Table(names, columns, [number for number, _ in body], delimiter, notes=notes)
+
+
+def _keep_rows(table: Table, condition: str) -> None:
+    name, equals, value = condition.partition("=")
+    if not equals:
+        raise InputError(f"--where takes COLUMN=VALUE, not {condition!r}")
+    cells = table.columns[find("--where", name, table.names)]
+    if "" in cells and value.strip():
+        table.notes.append(f"--where {condition} left out {cells.count(''):,} rows in which that column is blank")
+    values = list(dict.fromkeys(cells))
+    wanted = value.strip() if value.strip() in values else values[find("--where", value, values, by_position=False)]
+    table.drop_rows({row for row, cell in enumerate(cells) if cell != wanted})
 
 
 def _read_grid(content: bytes, options: TableOptions, target: str, notes: list[str]) -> Grid:

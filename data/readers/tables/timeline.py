@@ -1,5 +1,6 @@
 """Period labels put in order, with repeats and gaps found."""
 
+import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -76,9 +77,11 @@ def subtotals(labels: Sequence[str]) -> set[str]:
     found = {label for label in distinct if not label[:1].isdigit() or label[-1:].isalpha() if mentions_total(label)}
     if len(distinct) <= 1000:
         units = {label: read.unit.split()[0] for label in distinct if (read := stamp(label, "my"))}
-        if 2 * Counter(units.values())["month"] > len(units):
-            years = {label for label, unit in units.items() if unit == "number" and (len(label) == 4 or "FY" in label)}
-            found |= years | {label for label, unit in units.items() if unit == "quarter"}
+        counts = Counter(units.values())
+        if 2 * (counts["month"] + counts["quarter"]) > len(units):
+            found |= {label for label in distinct if re.fullmatch(r"\d{4}|FY ?\d+|H[12]([ -]\d+)?", label)}
+        if 3 * counts["quarter"] <= counts["month"] + 2 > 3:  # more quarters than that go on where the months end
+            found |= {label for label, unit in units.items() if unit == "quarter"}
     return found
 
 

@@ -13,7 +13,8 @@ def _set(text: str) -> frozenset[str]:
     return frozenset(word.strip() for word in text.split(","))
 
 
-DEMAND = _set("demand, demands, demande, demanda, domanda, bedarf, bedarfe, nachfrage, vraag, спрос, 需求, 需要, 수요")
+DEMAND = _set("""demand, demands, dmd, demande, demanda, domanda, bedarf, bedarfe, nachfrage, vraag, behov, efterfragan,
+    popyt, talep, спрос, 需求, 需求量, 需要, 수요""")
 QUANTITY = _set("""forecast, forecasts, fcst, sales, actual, actuals, quantity, quantities, qty, units, volume, sold,
     requirement, requirements, required, usage, consumption, shipments, prevision, previsions, ventes, ventas, vendas,
     vendite, quantite, cantidad, quantidade, quantita, menge, absatz, verbrauch, prognose, besoin, besoins, aantal""")
@@ -23,17 +24,21 @@ PRODUCTION = _set("""production, produce, produced, plan, planned, my plan, our 
     replenishment, make, produktion, losgrosse, produccion, producao, produzione""")
 FIELDS = {
     "setup_cost": _set("""setup cost, set up cost, setup, set up, order cost, ordering cost, fixed cost, cost per order,
-        fixed order cost, fixed ordering cost, changeover cost, cost per setup, rustkosten, ruestkosten, bestellkosten,
-        cout de lancement, cout de commande, costo de preparacion, costo de pedido, custo de setup"""),
+        fixed order cost, fixed ordering cost, fixed setup cost, changeover cost, cost per setup, rustkosten,
+        ruestkosten, bestellkosten, cout de lancement, cout de commande, costo de preparacion,
+        costo de pedido, custo de setup"""),
     "holding_cost": _set("""holding cost, holding, hold cost, inventory cost, carrying cost, storage cost, stock cost,
         inventory holding cost, inventory carrying cost, unit holding cost, lagerkosten, lagerhaltungskosten,
         cout de stockage, cout de possession, costo de almacenamiento, costo de mantener, custo de estoque"""),
     "unit_cost": _set("""unit cost, production cost, variable cost, cost per unit, unit production cost, purchase cost,
-        purchase price, stuckkosten, cout unitaire, costo unitario, custo unitario"""),
-    "backlog_cost": _set("backlog cost, backlogging cost, backorder cost, back order cost, shortage cost"),
-    "capacity": _set("capacity, production capacity, max production, kapazitat, capacite, capacidad, capacidade"),
+        purchase price, variable production cost, stuckkosten, cout unitaire, costo unitario, custo unitario"""),
+    "backlog_cost": _set("""backlog cost, backlogging cost, backorder cost, back order cost, shortage cost,
+        backlog penalty, backorder penalty, shortage penalty"""),
+    "capacity": _set("""capacity, cap, production capacity, max capacity, available capacity, capacity limit,
+        max production, kapazitat, capacite, capacidad, capacidade"""),
     "initial_inventory": _set("""initial inventory, initial stock, opening stock, opening inventory, starting stock,
-        starting inventory, beginning inventory, anfangsbestand, stock initial, inventario inicial"""),
+        starting inventory, beginning inventory, beginning stock, anfangsbestand, stock initial,
+        inventario inicial"""),
     "final_inventory": _set("final inventory, final stock, required final stock"),
     "setup_time": _set("setup time, set up time, changeover time, rustzeit"),
     "unit_time": _set("unit time, processing time, run time, time per unit"),
@@ -42,30 +47,40 @@ ON_HAND = _set("on hand, stock on hand, on hand inventory, current stock, qty on
 UNITS_OF_TIME = {
     "year": _set("year, years, yr, y, fy, fiscal year, jahr, annee, ano, anno, jaar"),
     "quarter": _set("quarter, quarters, qtr, q, quartal, trimestre, kwartaal"),
-    "month": _set("month, months, mth, mo, m, monat, mois, mes, mese, maand, месяц, 月"),
-    "week": _set("week, weeks, wk, w, ww, cw, kw, woche, semaine, semana, settimana, sem, неделя, 周"),
+    "month": _set("""month, months, mth, mo, m, yearmonth, yyyymm, monat, mois, mes, mese, maand, manad, maned, miesiac,
+        месяц, 月, 月份"""),
+    "week": _set("""week, weeks, wk, w, ww, cw, kw, yearweek, yyyyww, woche, kalenderwoche, semaine, semana, settimana,
+        sem, vecka, неделя, 周"""),
     "day": _set("day, days, d, tag, jour, dia, giorno, dag"),
     "period": _set("period, periods, per, p, t, periode, periodo, bucket, time, период"),
     "date": _set("date, dates, datum, fecha, data, datetime, timestamp, ds, дата, 日期, 日付"),
 }
 ITEM = _set("""item, items, sku, skus, product, products, part, parts, article, material, artikel, produit, producto,
-    produto, prodotto, produkt, articulo, articolo, matnr, unique, товар, 产品, 品目""")
+    produto, prodotto, produkt, articulo, articolo, matnr, unique, component, model, ean, upc, gtin, asin, товар, 产品,
+    品目""")
 DETAIL = _set("""order, orders, customer, client, kunde, auftrag, po, so, line, invoice, region, store, channel,
     note, notes, comment, comments, remark, remarks, id, no, nr, number, code, ref, reference, index, row, unnamed""")
 """Columns that tell apart the rows of one item and period, without being another measure of it."""
+HOURS = re.compile(r"\b(hours?|hrs?|h|minutes?|mins?|stunden|heures|horas)\b", re.IGNORECASE)
+MONEY = re.compile(r"[$€£¥₹]|\b(?:eur|usd|gbp|chf)\b", re.IGNORECASE)
 
 _TOTAL = _set("""total, totals, subtotal, sum, summe, gesamt, gesamtsumme, gesamtergebnis, zwischensumme, insgesamt,
-    totale, totaal, totaux, totales, somme, suma, soma, summa, razem, ytd, итого, всего, 合计, 合計, 总计, 합계""")
-_STATISTIC = _set("average, avg, mean, median, min, max, minimum, maximum, count, std, stdev, mittelwert, moyenne")
+    totale, totaal, totaux, totales, somme, suma, soma, summa, razem, toplam, ytd, итого, всего, 合计, 合計, 总计, 합계""")
+_STATISTIC = _set("""average, avg, mean, median, min, max, minimum, maximum, count, std, stdev, std dev, cv, variance,
+    standard deviation, mittelwert, durchschnitt, moyenne""")
 _MEASURE_OF_DEMAND = _set("cost, price, value, revenue, cumulative, cum, growth, error, share, sd, std, date, id")
-_QUALIFIER = _set("no, nr, num, number, id, code, name, of, start, starting, end, ending, beginning, commencing, iso")
-_PER_PERIOD = re.compile(r"( (per )?(unit|order|setup|period|week|month|day|eur|usd|gbp))+$")
+_QUALIFIER = _set("""no, nr, num, number, id, index, code, name, of, start, starting, end, ending, beginning,
+    commencing, iso""")
+_KINDS_OF_TIME = _set("""fiscal, calendar, planning, time, year, delivery, due, forecast, demand, ship, shipping, order,
+    posting, production, requirement, accounting, reporting""")
+_PER_PERIOD = re.compile(r"( (per )?(unit|item|piece|order|setup|run|batch|lot|period|week|month|day|eur|usd|gbp))+$")
+_ABBREVIATED = {"costs": "cost", "var": "variable", "prod": "production", "inv": "inventory", "init": "initial"}
 
 
 @lru_cache(maxsize=4096)
 def plain(text: str) -> str:
     """Lower case without accents, punctuation or units in brackets: ` Setup_Cost (€)` is `setup cost`."""
-    text = re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", text[:200])
+    text = re.sub(r"(?<=[a-z])(?=[A-Z][a-z]|ID\b)", " ", text[:200])
     text = re.sub(r"(?<=.)[(\[].*?[)\]]", " ", text)
     letters = "".join(c for c in unicodedata.normalize("NFKD", text.casefold()) if not unicodedata.combining(c))
     return " ".join(re.findall(r"[^\W_]+", unicodedata.normalize("NFC", letters)))
@@ -75,9 +90,15 @@ def field_of(header: str) -> str | None:
     """The problem's field that a header names. A percentage or a yearly rate is no cost per unit and period."""
     if re.search(r"%|year|annu|\byr\b|p\.a", header, re.IGNORECASE):
         return None
-    name = plain(header).replace("costs", "cost")
-    spellings = {name, _PER_PERIOD.sub("", name), re.sub(r"(?<=\w)cost$", " cost", name)}
+    name = " ".join(_ABBREVIATED.get(word, word) for word in plain(header).split())
+    spellings = {name, _PER_PERIOD.sub("", name), re.sub(r"(?<=\w)costs?$", " cost", name)}
     return next((field for field, words in FIELDS.items() if spellings & words), None)
+
+
+def is_no_item(label: str) -> bool:
+    """A row among items that is a cost, even by the year, or a fact about the periods."""
+    yearly = re.sub(r"(per |a )?\b(year|yr|annum|annual|yearly)\b", "", plain(label))
+    return bool(field_of(yearly)) or plain(label) in ("days", "working days", "workdays", "price", "unit price")
 
 
 def rank_as(target: str, header: str) -> int:
@@ -87,9 +108,9 @@ def rank_as(target: str, header: str) -> int:
         return 2
     if words & _MEASURE_OF_DEMAND or field_of(header) or plain(header) in ON_HAND or "%" in header:
         return 0
-    if target == "production":
+    if target == "production" or (MONEY.search(header) and not words & DEMAND):
         return 0
-    return 2 if words & DEMAND else int(bool(words & QUANTITY))
+    return 2 if words & DEMAND or plain(header).startswith("gross req") else int(bool(words & QUANTITY))
 
 
 def unit_of_time(header: str) -> str | None:
@@ -97,11 +118,12 @@ def unit_of_time(header: str) -> str | None:
     if not words or (len(words[-1]) == 1 and words[-1].isascii() and words != ["t"]) or len(words) > 2:
         return None
     unit = next((unit for unit, names in UNITS_OF_TIME.items() if words[-1] in names), None)
-    leads = ("fiscal", "calendar", "planning", "time", "year", "delivery", "due", "forecast", "demand")
-    return unit if len(words) == 1 or unit == "date" or words[0] in leads else None
+    return unit if len(words) == 1 or unit == "date" or words[0] in _KINDS_OF_TIME else None
 
 
 def names_item(header: str) -> bool:
+    if plain(header) in ("stock code", "stock no", "stock number"):
+        return True
     words = [word for word in plain(header).split() if word not in _QUALIFIER]
     return len(words) == 1 and (words[0] in ITEM or re.sub("(nummer|nr|id|no|code)$", "", words[0]) in ITEM)
 
@@ -126,7 +148,12 @@ def is_total(label: str) -> bool:
 
 
 def is_statistic(label: str) -> bool:
-    return plain(label) in _STATISTIC
+    return plain(label).removesuffix(" demand") in _STATISTIC
+
+
+def may_be_total(label: str) -> bool:
+    """`All items` or `Full year`, which only the numbers beside it can show to be a total."""
+    return not {"all", "alle", "alt", "overall", "combined", "annual", "year"}.isdisjoint(plain(label).split())
 
 
 def mentions_total(label: str) -> bool:

@@ -7,14 +7,18 @@ import zlib
 from datetime import date, datetime, time
 from typing import Any
 
-from ...errors import InputError, check_size
+from ...errors import InputError
+from .dates import is_period
 from .grid import Grid, check_table_size
 from .numbers import Stored, is_number
-from .words import as_argument, find, listed, rank_as
+from .sheet_xml import cells_without_value, check_extent
+from .words import as_argument, field_of, find, listed, plain, rank_as
 
-MAX_UNPACKED_BYTES = 150_000_000
+_SEARCHED_ROWS = 60
+_NAME_OF_COSTS = re.compile("cost|kosten|param|setting|assumption|item|product|master", re.IGNORECASE)
 
-_FILLED_CELL = re.compile(rb'<(?:\w+:)?c [^>]*?\br="([A-Z]{1,3})(\d{1,9})"[^>]*(?<!/)>')
+Top = list[list[str]]
+"""The first rows of a sheet."""
 
 
 def is_workbook(content: bytes) -> bool:
@@ -26,34 +30,49 @@ def read_workbook(content: bytes, sheet: str | None, target: str, notes: list[st
 
     try:
         if content.startswith(b"PK"):
-            _check_extent(content)
+            check_extent(content)
         book = CalamineWorkbook.from_filelike(io.BytesIO(content))
         names = book.sheet_names
-        if sheet is not None:
-            return _grid(book.get_sheet_by_index(find("--sheet", sheet, names)))
+        if not names:
+            raise InputError("the workbook has no sheets")
+        chosen = None if sheet is None else names[find("--sheet", sheet, names)]
         shown = [
             about.name
             for about in book.sheets_metadata
             if about.typ == SheetTypeEnum.WorkSheet and about.visible == SheetVisibleEnum.Visible
-        ]
-        chosen = _choose(book, shown or names, target)
-        if len(names) > 1:
-            notes.append(f"read the sheet {chosen!r}, and not {listed(name for name in names if name != chosen)}")
-        return _grid(book.get_sheet_by_name(chosen))
+        ] or names
+        tops = {name: _top(book, name) for name in shown if name != chosen and (chosen or len(shown) > 1)}
+        chosen = chosen or (_choose(tops, names, target) if tops else shown[0])
+        grid = _grid(book, content, chosen)
+        of_costs = [name for name, top in tops.items() if name != chosen and _holds_only_costs(top)]
+        grid.cost_sheets = {name: _grid(book, content, name) for name in of_costs}
     except (CalamineError, zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError) as error:
         raise InputError(f"cannot be opened as a workbook ({error}); is it damaged, or locked by a password?") from None
+    if sheet is None and len(names) > 1:
+        others = listed(name for name in names if name != chosen and name not in of_costs)
+        notes.append(f"read the sheet {chosen!r}" + (f", and not {others}" if others else ""))
+    return grid
 
 
-def _choose(book: Any, names: list[str], target: str) -> str:
-    if not names:
-        raise InputError("the workbook has no sheets")
-    if len(names) == 1:
-        return names[0]
-    tops = {name: [_text(v) for row in book.get_sheet_by_name(name).to_python(nrows=60) for v in row] for name in names}
-    counts = {name: sum(map(is_number, cells)) for name, cells in tops.items()}
-    tables = [name for name in names if counts[name] > 1] or [max(names, key=counts.__getitem__)]
+def _top(book: Any, name: str) -> Top:
+    return [list(map(_text, row)) for row in book.get_sheet_by_name(name).to_python(nrows=_SEARCHED_ROWS)]
+
+
+def _holds_only_costs(top: Top) -> bool:
+    words = [[cell for cell in row if cell and not is_number(cell)] for row in top]
+    if any(sum(map(is_period, row)) > 1 for row in words):
+        return False
+    labels = {cell for row in words for cell in row if plain(cell).split()[-1:] != ["units"]}
+    return any(map(field_of, labels)) and not any(rank_as("demand", label) for label in labels)
+
+
+def _choose(tops: dict[str, Top], names: list[str], target: str) -> str:
+    cells = {name: [cell for row in top for cell in row] for name, top in tops.items()}
+    counts = {name: sum(map(is_number, cells[name])) for name in tops}
+    tables = [name for name in tops if counts[name] > 1] or [max(tops, key=counts.__getitem__)]
+    tables = [name for name in tables if not (_NAME_OF_COSTS.search(name) and _holds_only_costs(tops[name]))] or tables
     named = [name for name in tables if rank_as(target, name) == 2]
-    headed = [name for name in tables if rank_as(target, name) or any(rank_as(target, cell) for cell in tops[name])]
+    headed = [name for name in tables if rank_as(target, name) or any(rank_as(target, cell) for cell in cells[name])]
     for likely in (tables, named, headed):
         if len(likely) == 1:
             return likely[0]
@@ -61,11 +80,17 @@ def _choose(book: Any, names: list[str], target: str) -> str:
     raise InputError(f"the sheets {listed(tables)} all hold numbers; choose one, as in --sheet {example}")
 
 
-def _grid(sheet: Any) -> Grid:
+def _grid(book: Any, content: bytes, name: str) -> Grid:
+    sheet = book.get_sheet_by_name(name)
     if sheet.end is None:
         return Grid([])
     check_table_size(sheet.end[0] + 1, (sheet.end[0] + 1) * (sheet.end[1] + 1))
-    return Grid([[_text(value) for value in row] for row in sheet.to_python(skip_empty_area=False)])
+    rows = [[_text(value) for value in row] for row in sheet.to_python(skip_empty_area=False)]
+    for row, column, text in cells_without_value(content, name) if content.startswith(b"PK") else ():
+        rows += [[] for _ in range(row + 1 - len(rows))]
+        rows[row] += [""] * (column + 1 - len(rows[row]))
+        rows[row][column] = text
+    return Grid(rows)
 
 
 def _text(value: Any) -> str:
@@ -76,22 +101,3 @@ def _text(value: Any) -> str:
     if isinstance(value, datetime) and value.time() == time():
         value = value.date()
     return str(value) if isinstance(value, date) else str(value).upper()
-
-
-def _check_extent(content: bytes) -> None:
-    """The library allocates a sheet's whole rectangle, so one stray cell far from the rest could end the process."""
-    with zipfile.ZipFile(io.BytesIO(content)) as archive:
-        parts = [part for part in archive.infolist() if part.filename.endswith((".xml", ".bin"))]
-        check_size("bytes unpacked", sum(part.file_size for part in parts), MAX_UNPACKED_BYTES, "save the sheet as CSV")
-        for part in parts:
-            if "worksheets/" in part.filename:
-                rows, letters = 0, set()
-                for cell in _FILLED_CELL.finditer(archive.read(part)):
-                    rows = max(rows, int(cell[2]))
-                    letters.add(cell[1])
-                last = max(letters, key=lambda column: (len(column), column), default=b"A")
-                width = sum((letter - 64) * 26**power for power, letter in enumerate(reversed(last)))
-                try:
-                    check_table_size(rows, rows * width)
-                except InputError as error:
-                    raise type(error)(f"a sheet reaches to cell {last.decode()}{rows}: {error}") from None

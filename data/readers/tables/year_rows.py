@@ -1,8 +1,12 @@
 """Tables with a row for each year and a column for each month, quarter or week."""
 
+from dataclasses import replace
+from itertools import pairwise
+
 import numpy as np
 
 from ...errors import InputError
+from .dates import stamp
 from .entries import Block, Entries, number_items
 from .numbers import is_number
 from .roles import AbsentSeriesError, Request
@@ -22,6 +26,9 @@ def read_year_rows(table: Table, year: int, item: int | None, periods: list[int]
     if not filled:
         raise InputError("the table has no rows of numbers")
     spots = spots[filled[0] : filled[-1] + 1]
+    parts = [read.ordinal for column in periods if (read := stamp(table.names[column], "my"))]
+    if sum(a > b for a, b in pairwise(parts)) == 1 and parts[-1] < parts[0]:  # a fiscal year, as from April to March
+        request = replace(request, options=request.options.model_copy(update={"dates": "text"}))
     labels = [f"{table.columns[year][row]} {table.names[column]}" for row, column in spots]
     hint = {12: "month", 4: "quarter"}.get(len(periods), "week") if is_number(table.names[periods[0]]) else None
     line = timeline(labels, hint, request, table.notes)

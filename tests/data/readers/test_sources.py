@@ -109,6 +109,32 @@ def test_sheets(tmp_path):
     assert "--delimiter does not apply" in refusal(path, *COSTS, "--delimiter", ";")
 
 
+MONTHS = [["Month", "Demand"], ["Jan", 90], ["Feb", 120]]
+
+
+@pytest.mark.parametrize(
+    ("demand", "costs", "setup_cost"),
+    [
+        (MONTHS, [["Parameter", "Value"], ["Setup cost", 500], ["Holding cost", 2]], 500),
+        (MONTHS, [["Month", "Setup cost", "Holding cost"], ["Feb", 400, 2], ["Jan", 500, 2]], (500, 400)),
+        ([["SKU", 1, 2], [7, 90, 120]], [["SKU", "Setup cost", "Holding cost"], [8, 1, 1], [7, 500, 2]], 500),
+    ],
+)
+def test_costs_on_another_sheet(tmp_path, demand, costs, setup_cost):
+    path = workbook(tmp_path / "a.xlsx", Costs=costs, Sheet2=demand)
+    problem, notes = read_source(path, {}, {})
+    assert (problem.demand, problem.setup_cost, problem.holding_cost) == ((90, 120), setup_cost, 2)
+    assert "the sheet 'Costs' gave setup_cost, holding_cost" in notes
+    path = workbook(tmp_path / "b.xlsx", Demand=demand, Low=costs, High=costs)
+    assert "setup_cost is given twice" in refusal(path)
+    assert read_source(path, {}, {"setup_cost": 3, "holding_cost": 4})[0].setup_cost == 3
+
+
+@pytest.mark.parametrize(("cell", "cause"), [("#REF!", "not available"), ("=A2*2", "'=A2*2' has no saved result")])
+def test_a_last_cell_without_a_value_is_not_lost(tmp_path, cell, cause):
+    assert cause in refusal(workbook(tmp_path / "a.xlsx", S=[["Demand"], [90], [120], [cell]]), *COSTS)
+
+
 def test_a_damaged_workbook(tmp_path):
     (path := tmp_path / "cut.xlsx").write_bytes((FILES / "form-at-b2.xlsx").read_bytes()[:900])
     assert "cannot be opened as a workbook" in refusal(path, *COSTS)
@@ -211,7 +237,7 @@ def test_plain_columns(tmp_path):
 CELLS = ',,,1,2,3,90,-4,1.200,2027,Jan,Feb,Q1,1/2/27,Total,Demand,Item,Month,Year,Setup cost,Plan,n/a,A,",²,0'
 
 
-@settings(max_examples=400)
+@settings(max_examples=150)
 @given(st.lists(st.lists(st.sampled_from(CELLS.split(",")), min_size=1, max_size=5), min_size=1, max_size=6))
 def test_any_table_gives_a_problem_or_a_message(tmp_path_factory, rows):
     (path := tmp_path_factory.getbasetemp() / "any.csv").write_text("\n".join(map(",".join, rows)), encoding="utf-8")

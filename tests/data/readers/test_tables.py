@@ -5,7 +5,7 @@ import shlex
 
 import pytest
 
-from lotsmith.data import Catalogue
+from lotsmith.data import Catalogue, InputError
 from lotsmith.data.readers.source import read_source
 from tests.support import run, run_json
 
@@ -109,6 +109,24 @@ ORDINARY = [
     " / 74,X,2027-01-06,80 / 75,Z,2027-01-07,70",
     "Monat;Bedarf / Jän;90 / Feb;120 / Mär;80 / Apr;70 / Summe;360",
     "月,需求 / 2027年1月,90 / 2027年2月,120 / 2027年3月,80 / 2027年4月,70 / 合计,360",
+    ",Month,Sales / 0,Jan,90 / 1,Feb,120 / 2,Mar,80 / 3,Apr,70",
+    "Month,Sales ($),Sales (units) / Jan,900,90 / Feb,1200,120 / Mar,800,80 / Apr,700,70",
+    "Demand,Growth,Comment / 90,5%,week 4 / 120,3%,week 1 / 80,4%,week 3 / 70,6%,week 2",
+    "Season,Widget / spring,90 / summer,120 / autumn,80 / winter,70 / All,360",
+    "Month,Demand / Jan,90 / Feb,120 / Mar,80 / Apr,70 / Tot.,360",
+    "Month,Demand / Jan,90 / Feb,120 / Mar,80 / Apr,70 /  / Total,360 / Average demand,90 / EOQ,212",
+    "Item,Q1,Q2,Q3,Q4,FY27 / A,90,120,80,70,360",
+    "Item,Sep,Oct,Nov,Dec,2027 / A,90,120,80,70,360",
+    "Item,M,M+1,M+2,M+3 / A,90,120,80,70",
+    "Item,Jan Act,Feb Act,Mar Fcst,Apr Budget / A,90,120,80,70",
+    "Week,1,2,3,4 / Gross requirements,90,120,80,70 / Scheduled receipts,,50,,",
+    "Fiscal year,Month,Demand / 2027,Nov,90 / 2027,Dec,120 / 2027,Jan,80 / 2027,Feb,70",
+    "Year,Jul,Aug,Sep,Oct,Nov,Dec,Jan,Feb,Mar,Apr,May,Jun / 2027,,,,,90,120,80,70,,,,",
+    "Week,Demand / 4-10 Jan,90 / 11-17 Jan,120 / 18-24 Jan,80 / 25-31 Jan,70",
+    "Stock code,Ship week,Qty,CustomerID / A,2,120,17 / A,1,90,18 / A,3,80,17 / A,4,70,19",
+    "demand = 90, 120, 80, 70",
+    "Month     Demand / Jan 2027  90 / Feb 2027  120 / Mar 2027  80 / Apr 2027  70",
+    '"Month,Demand" / "Jan,90" / "Feb,120" / "Mar,80" / "Apr,70"',
     "Month,Demand / Jan,\uff19\uff10 / Feb,1.2e2 / Mar,+80. / Apr,'70",
 ]
 
@@ -163,6 +181,10 @@ def test_ordinary_tables(tmp_path, text):
         '"Dec 21st, 2026"|"Dec 28th, 2026"|"Jan 4th, 2027"|"Jan 11th, 2027"',
         "w/c 21-Dec-26|w/c 28-Dec-26|w/c 04-Jan-27|w/c 11-Jan-27",
         "21-Dec|28-Dec|4-Jan|11-Jan",
+        "2025/26|2026/27|2027/28|2028/29",
+        "2027 P12|2027 P13|2028 P01|2028 P02",
+        "2027-01-04/2027-01-10|2027-01-11/2027-01-17|2027-01-18/2027-01-24|2027-01-25/2027-01-31",
+        "21 Dec - 27 Dec|28 Dec - 3 Jan|4 Jan - 10 Jan|11 Jan - 17 Jan",
         "46327|46357|46388|46419",
     ],
 )
@@ -193,6 +215,7 @@ def test_months_without_a_year_run_on(tmp_path, header):
         ("1\u00a0200,5|3 400", ";", (1200.5, 3400)),
         ("1'200.50|3\u2019400", ";", (1200.5, 3400)),
         ("1.234|5.678", ",", (1.234, 5.678)),
+        ("500,-|2,5 kr", ";", (500, 2.5)),
         ("$12.50|7 €", "\t", (12.5, 7)),
     ],
 )
@@ -232,6 +255,10 @@ TWO_ITEMS = [
     "Product,Week,Qty / 007,1,90 / 7.0,1,1 / 007,2,120 / 7.0,2,2 / 007,3,80 / 007,4,70 / 7.0,4,4",
     "Product,Week,Qty / 007,1,90 / ,2,120 / ,3,80 / ,4,70 / 007 Total,,360 / 7.0,1,1 / ,2,2 / ,3,0 / ,4,4",
     "Item,Demand / 007,90 / 007,120 / 007,80 / 007,70 / 7.0,1 / 7.0,2 / 7.0,0 / 7.0,4",
+    "Item,Jan,Feb,Mar,Apr / 007,90,120,80,70 / 7.0,1,2,0,4 / All items,91,122,80,74",
+    "Item,Jan,Feb,Mar,Apr / 007,90,120,80,70 / 7.0,1,2,0,4 / Total bolts,91,122,80,74 / Working days,21,20,23,22",
+    ",Jan,,Feb,,Mar,,Apr, / Item,Qty,Value,Qty,Value,Qty,Value,Qty,Value / 007,90,9,120,9,80,9,70,9"
+    " / 7.0,1,9,2,9,0,9,4,9",
     "unique_id,ds,y / 007,2027-04,70 / 007,2027-01,90 / 007,2027-02,120 / 007,2027-03,80 / 7.0,2027-01,1"
     " / 7.0,2027-02,2 / 7.0,2027-04,4",
 ]
@@ -265,6 +292,10 @@ def test_an_item_may_have_total_or_sales_in_its_name(tmp_path):
         "Item,Week,Demand,Setup,Holding / A,1,90,500,2 / A,2,120,500,2 / A,3,80,500,2 / A,4,70,500,2",
         "Setup cost,Holding cost / 500,2 /  / Period,Demand / 1,90 / 2,120 / 3,80 / 4,70",
         "Setup cost: 500 / Holding cost = 2 / Period,Demand / 1,90 / 2,120 / 3,80 / 4,70",
+        "Setup cost = $500 per order / Holding cost: 2/unit/month / Period,Demand / 1,90 / 2,120 / 3,80 / 4,70",
+        "period,demand,Setup cost per run,inv_cost / 1,90,500,2 / 2,120,500,2 / 3,80,500,2 / 4,70,500,2",
+        "Item,Jan,Feb,Mar,Apr / A,90,120,80,70 /  / Costs / Item,Setup cost,Holding cost / B,1,1 / A,500,2",
+        "Item,Setup cost,Holding cost / A,500,2 /  / Item,Jan,Feb,Mar,Apr / A,90,120,80,70",
         "Demand,90,120,80,70 / Setup cost,500 / Holding cost,2",
     ],
 )
@@ -289,6 +320,16 @@ def test_a_flag_replaces_a_column_or_names_one(tmp_path):
     assert (problem.setup_cost, problem.holding_cost) == (500, (2, 3))
     assert any("setup_cost was replaced" in note for note in notes)
     assert any("not used: 'Holding cost %'" in note for note in notes)
+
+
+def test_a_column_of_prices_proves_the_decimal_mark(tmp_path):
+    assert read(tmp_path, 'Month,Demand,Price / Jan,"1,200",2.50 / Feb,950,2.75')[0].demand == (1200, 950)
+
+
+def test_an_item_that_only_happens_to_be_a_sum_is_kept(tmp_path):
+    catalogue, notes = read(tmp_path, "Item,Jan,Feb / A,1,2 / B,1,2 / C,1,2 / D,3,6")
+    assert catalogue.names == ("A", "B", "C", "D")
+    assert "row 5 is the sum" in notes[0]
 
 
 def test_items_can_share_a_capacity(tmp_path):
@@ -343,9 +384,16 @@ DOUBTFUL = [
     ("Item,Jan,Feb / A,5,6 / A,1,1", {"--repeats sum": [[6, 7]]}),
     (
         "Colour,Week,Qty / red,1,5 / red,2,6 / blue,1,1 / blue,2,2",
-        {"--item-column Colour": [[5, 6], [1, 2]], "--repeats sum": [[6, 8]]},
+        {"--item-column Colour": [[5, 6], [1, 2]], "--where Colour=red": [[5, 6]], "--repeats sum": [[6, 8]]},
     ),
-    ("Item,Version,Week,Qty / A,old,1,5 / A,new,1,6", {"--repeats sum": [[11]]}),
+    ("Item,Version,Week,Qty / A,old,1,5 / A,new,1,6", {"--where Version=old": [[5]], "--repeats sum": [[11]]}),
+    ("Plant,Item,Jan,Feb / X,A,1,2 / Y,A,3,4", {"--where Plant=X": [[1, 2]], "--repeats sum": [[4, 6]]}),
+    (
+        "Yarn code,Week,Qty / a,1,5 / b,1,6",
+        {"--item-column 'Yarn code'": [[5], [6]], "--where 'Yarn code=a'": [[5]], "--repeats sum": [[11]]},
+    ),
+    ("Item,Jan,Feb,Mar,Q2,Q3 / A,1,2,3,8,9", {"--dates text": [[1, 2, 3, 8, 9]]}),
+    ("Month,Demand / FY27 Dec,5 / FY27 Feb,6", {"--dates text": [[5, 6]]}),
     ("Month,Demand / Jan,5 / Fbe,6 / Mar,7", {"--dates text": [[5, 6, 7]]}),
     ("A,1,2,9 / B,4,5,7", {"--layout across": [[1, 2, 9], [4, 5, 7]], "--column 2": [[1, 4]]}),
     (
@@ -366,7 +414,7 @@ def test_each_flag_in_a_message_settles_it(tmp_path, text, settled):
     path = write(tmp_path, text)
     refused = run("solve", path, *COST_FLAGS)
     assert refused.exit_code == 2
-    assert re.findall(r"--[a-z-]+ (?:'[^']*'|\w+)(?: --column \d)?", refused.stderr) == list(settled)
+    assert re.findall(r"--[a-z-]+ (?:'[^']*'|[\w=]+)(?: --column \d)?", refused.stderr) == list(settled)
     for flags, demand in settled.items():
         # With free setups the optimum makes each period's demand in that period.
         arguments = ("solve", path, "--setup-cost", 0, "--holding-cost", 1, *shlex.split(flags))
@@ -406,6 +454,8 @@ def test_each_flag_in_a_message_settles_it(tmp_path, text, settled):
         ("Period,,2,3,4 / Demand,90,120,80,70", "column 2 has numbers, but its header '' is not a period"),
         ("Item,Jna-27,Feb-27,Mar-27 / A,90,120,80", "header 'Jna-27' is not a period"),
         ("A / Month,Demand / Jan,5 /  / B / Month,Demand / Feb,7", "another table starts at row 6"),
+        ("Item,Jan,Feb / A,1,2 /  / Item,Mar,Apr / A,3,4", "another table starts at row 4"),
+        ("Month,Demand,Capacity (hours) / Jan,5,9", "one item's capacity is in units"),
         ("Demand / 5 / 6 / Total / 11", "'Total' is not a number"),
         ("Period,1,2,3 / Demand,5,6,7 / Capacity,,9,", "capacity is blank"),
         ("90,120,80,7O", "'7O' is not a number"),
@@ -414,8 +464,5 @@ def test_each_flag_in_a_message_settles_it(tmp_path, text, settled):
     ],
 )
 def test_bad_tables_name_the_cause(tmp_path, text, cause):
-    path = write(tmp_path, text)
-    result = run("solve", path, *COST_FLAGS)
-    assert result.exit_code == 2
-    assert f"{path}: " in result.stderr
-    assert cause in result.stderr
+    with pytest.raises(InputError, match=rf"table\.csv: .*{re.escape(cause)}"):
+        read(tmp_path, text)
