@@ -43,8 +43,11 @@ def small_production(rng):
         chances = [chance, 1 - chance] if values == 2 else [1]
         return {"values": rng.choice(3, values, replace=False).tolist(), "probabilities": chances}
 
+    seen_first = bool(rng.random() < 0.3)
+    branches = [(2, 1, 1), (1, 2, 1)][rng.integers(2)] if seen_first else (2, 1, 2)
     return StochasticProduction(
-        demand=[demand(2), demand(1), demand(2)],
+        demand=[demand(values) for values in branches],
+        demand_seen_first=seen_first,
         setup_cost=rng.integers(0, 7, 3),
         unit_cost=rng.integers(0, 4, 3),
         holding_cost=rng.integers(1, 3, 3),
@@ -70,7 +73,9 @@ class Plans:
 
     def __init__(self, problem, lots=None):
         tree = self.tree = problem.tree()
-        inner, last, is_life = tree.inner_nodes, tree.periods, problem.kind == "life_cycle"
+        last, is_life, lag = tree.periods, problem.kind == "life_cycle", getattr(problem, "demand_seen_first", False)
+        self.by_period = tree.stages[1:] if lag else tree.stages[:-1]
+        inner = self.deciding = np.sort(np.concatenate(self.by_period))
         if lots is None:
             lots = np.indices([LARGEST_LOT + 1] * len(inner)).reshape(len(inner), -1).T
         self.made, stock, cost = (np.zeros((len(lots), len(tree)), order="F") for _ in range(3))
@@ -79,7 +84,9 @@ class Plans:
         for node, (parent, stage) in enumerate(zip(tree.parent, tree.stage, strict=True)):
             weight = problem.discount**stage
             if node:
-                stock[:, node] = np.round(stock[:, parent] + self.made[:, parent] - tree.demand[node], 9)
+                stock[:, node] = np.round(
+                    stock[:, parent] + self.made[:, node if lag else parent] - tree.demand[node], 9
+                )
             held, owed = np.maximum(stock[:, node], 0), np.maximum(-stock[:, node], 0)
             if node:
                 ending = _rate(problem.holding_cost, stage - 1) * held
@@ -91,10 +98,10 @@ class Plans:
             elif is_life:
                 self.allowed &= self.made[:, node] >= owed - 1e-9
                 cost[:, node] += weight * _owing(_rate(problem.backlog_cost, stage), owed)
-            if is_life or stage < last:
-                made = self.made[:, node]
-                cost[:, node] += weight * (_rate(problem.setup_cost, stage) * (made > 1e-9))
-                cost[:, node] += weight * _rate(problem.unit_cost, stage) * made
+            if is_life or node in inner:
+                made, period = self.made[:, node], stage - lag
+                making = _rate(problem.setup_cost, period) * (made > 1e-9) + _rate(problem.unit_cost, period) * made
+                cost[:, node] += problem.discount**period * making
         self.owed, self.scenario_cost = np.maximum(-stock, 0), cost[:, tree.leaves]
         self.cost = self.scenario_cost @ tree.probability[tree.leaves]
 
@@ -109,8 +116,8 @@ class Plans:
         return cost[allowed].min() if allowed.any() else None
 
     def capacity(self, limit):
-        inner = self.tree.inner_nodes
-        return (self.made[:, inner] <= np.broadcast_to(limit, 3)[self.tree.stage[inner]] + 1e-7).all(axis=1)
+        largest = np.column_stack([self.made[:, nodes].max(axis=1) for nodes in self.by_period])
+        return (largest <= np.add(limit, 1e-7)).all(axis=1)
 
     def chance_constraint(self, risk, joint=False):
         tree, short = self.tree, self.owed > 1e-7
@@ -128,7 +135,7 @@ class Plans:
         return self.tail_mean(level) <= limit + 1e-7
 
     def frozen_periods(self, periods):
-        return np.all([np.ptp(self.made[:, nodes], axis=1) < 1e-7 for nodes in self.tree.stages[:periods]], axis=0)
+        return np.all([np.ptp(self.made[:, nodes], axis=1) < 1e-7 for nodes in self.by_period[:periods]], axis=0)
 
     def tail_mean(self, level):
         order = np.argsort(-self.scenario_cost, axis=1)

@@ -72,7 +72,9 @@ def fit_life_cycle(
     demand, notes = _aligned(request)
     sold = demand.cumsum(axis=1)
     totals, own_shares = sold[:, -1], sold / sold[:, -1:]
-    share, parameters = (own_shares.mean(axis=0), {}) if shape == "empirical" else fit_curve(shape, own_shares)
+    # A ratio of sums: the mean of the products' own shares is biased, since an early success inflates the total too.
+    pooled = sold.sum(axis=0) / sold.sum(axis=0)[-1]
+    share, parameters = (pooled, {}) if shape == "empirical" else fit_curve(shape, pooled)
     opening = np.column_stack([_launch_forecasts(request, totals), sold[:, :-1] / share[:-1]])
     mu, sigma = zip(*map(_lognormal, (demand / (share * opening)).T), strict=True)
     if gaps := [str(period) for period, column in enumerate(demand.T, 1) if not column.all()]:

@@ -18,11 +18,11 @@ def _gompertz(time: Floats, shape: float, scale: float) -> Floats:
     return curve
 
 
-def fit_curve(name: str, shares: Floats) -> tuple[Floats, dict[str, float]]:
-    """The least-squares curve through the products' cumulative shares, which have a row for each product."""
+def fit_curve(name: str, target: Floats) -> tuple[Floats, dict[str, float]]:
+    """The least-squares curve through cumulative shares, and its parameters."""
     from scipy.optimize import least_squares
 
-    periods = shares.shape[1]
+    periods = len(target)
     if periods < 3:
         raise InputError(f"a {name} curve needs at least 3 periods, not {periods}; use the empirical shares")
     curve, time = {"weibull": _weibull, "gompertz": _gompertz}[name], np.arange(1.0, periods + 1)
@@ -31,7 +31,6 @@ def fit_curve(name: str, shares: Floats) -> tuple[Floats, dict[str, float]]:
         values = curve(time, np.exp(logs[0]), periods * np.exp(logs[1]))
         return values / values[-1]
 
-    target = shares.mean(axis=0)
     bounds = ([-8.0, -6.0], [3.0 if name == "weibull" else 5.5, 6.0])
     fits = (
         least_squares(lambda logs: share(logs) - target, start, bounds=bounds)

@@ -29,35 +29,35 @@ class Simulation:
 
     breakdown: dict[str, float]
     standard_error: float
-    paths: int
+    runs: int
 
     @property
-    def mean(self) -> float:
+    def cost(self) -> float:
         return sum(self.breakdown.values())
 
     @property
     def interval(self) -> tuple[float, float]:
-        """The 95% confidence interval of the mean."""
-        return self.mean - _T_QUANTILE * self.standard_error, self.mean + _T_QUANTILE * self.standard_error
+        """The 95% confidence interval of the expected cost."""
+        return self.cost - _T_QUANTILE * self.standard_error, self.cost + _T_QUANTILE * self.standard_error
 
 
-def simulate_demand(problem: "LifeCycle", paths: int, *, seed: int = 0) -> Floats:
+def simulate_demand(problem: "LifeCycle", runs: int, *, seed: int = 0) -> Floats:
     """Demand with a row for each simulated life and a column for each period."""
-    generator = _generator(problem, paths, 1, seed)
+    generator = _generator(problem, runs, 1, seed)
     if problem.sigma is not None:
-        return _lives(problem, generator.standard_normal((problem.periods, paths)))[1].T
+        return _lives(problem, generator.standard_normal((problem.periods, runs)))[1].T
     tree = problem.tree()
-    nodes = generator.choice(tree.leaves, paths, p=tree.probability[tree.leaves])
-    demand = np.empty((paths, problem.periods))
+    nodes = generator.choice(tree.leaves, runs, p=tree.probability[tree.leaves])
+    demand = np.empty((runs, problem.periods))
     for period in reversed(range(problem.periods)):
         demand[:, period], nodes = tree.demand[nodes], tree.parent[nodes]
     return demand
 
 
-def simulate_policy(problem: "LifeCycle", plan: LifeCyclePlan, paths: int = 160_000, *, seed: int = 0) -> Simulation:
+def simulate_policy(problem: "LifeCycle", plan: LifeCyclePlan, *, runs: int = 160_000, seed: int = 0) -> Simulation:
     """Follow a policy through independent random lives of the continuous model."""
-    generator = _generator(problem, paths, 100 * _BATCHES, seed)
-    shape = (problem.periods, -(-paths // _BATCHES))
+    generator = _generator(problem, runs, 100 * _BATCHES, seed)
+    shape = (problem.periods, -(-runs // _BATCHES))
     return _estimate(problem, plan, (generator.standard_normal(shape) for _ in range(_BATCHES)))
 
 
@@ -76,10 +76,10 @@ def cost_policy(problem: "LifeCycle", plan: LifeCyclePlan) -> Evaluation:
     return Evaluation(integrate_policy(problem, plan).breakdown)
 
 
-def _generator(problem: "LifeCycle", paths: int, least: int, seed: int) -> np.random.Generator:
-    if not (isinstance(paths, Integral) and paths >= least and isinstance(seed, Integral) and seed >= 0):
-        raise InputError(f"paths must be a whole number of at least {least:,}, and seed one of at least 0")
-    check_size("simulated demands", paths * problem.periods, MAX_SIMULATED_DEMANDS, "use fewer paths")
+def _generator(problem: "LifeCycle", runs: int, least: int, seed: int) -> np.random.Generator:
+    if not (isinstance(runs, Integral) and runs >= least and isinstance(seed, Integral) and seed >= 0):
+        raise InputError(f"runs must be a whole number of at least {least:,}, and seed one of at least 0")
+    check_size("simulated demands", runs * problem.periods, MAX_SIMULATED_DEMANDS, "use fewer runs")
     return np.random.default_rng(seed)
 
 
@@ -119,15 +119,15 @@ def _estimate(problem: "LifeCycle", plan: LifeCyclePlan, batches: Iterable[Float
     if len(plan.policy) != problem.periods:
         raise InputError(f"the plan has rules for {len(plan.policy)} periods, but the problem has {problem.periods}")
     varies = problem.lognormal().growth()[1][1:] * expected > 0
-    means, luck, spread, joint, paths = [], [], 0.0, 0.0, 0
+    means, luck, spread, joint, runs = [], [], 0.0, 0.0, 0
     for scores in batches:
         forecasts, demand = _lives(problem, scores)
         costs, surprise = _costs(problem, plan, forecasts, demand), demand[varies] / expected[varies, None] - 1
         means.append(costs.mean(axis=1))
         luck.append(surprise.mean(axis=1))
         surprise -= luck[-1][:, None]
-        spread, joint, paths = spread + surprise @ surprise.T, joint + surprise @ costs.T, paths + scores.shape[1]
+        spread, joint, runs = spread + surprise @ surprise.T, joint + surprise @ costs.T, runs + scores.shape[1]
     slopes = np.linalg.lstsq(spread, joint, rcond=1e-10)[0]
     adjusted = np.array(means) - np.array(luck) @ slopes
     error = adjusted.sum(axis=1).std(ddof=1) / np.sqrt(len(adjusted))
-    return Simulation(dict(zip(_PARTS, (adjusted.mean(axis=0) + 0.0).tolist(), strict=True)), float(error), paths)
+    return Simulation(dict(zip(_PARTS, (adjusted.mean(axis=0) + 0.0).tolist(), strict=True)), float(error), runs)

@@ -1,6 +1,7 @@
-"""A tree from a CSV or Excel table of nodes or of paths."""
+"""A tree from a CSV or Excel table of nodes, or of paths across or down."""
 
 import re
+import warnings
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -14,18 +15,32 @@ if TYPE_CHECKING:
     from ..readers.series import Columns
 
 _PROBABILITY = ("probability", "prob", "chance", "weight")
+_SCENARIO = ("scenario", "path", "name")
+_PERIOD = ("period", "stage", "week", "month", "quarter", "year")
+_LAYOUTS = (
+    "give the columns node, parent, probability and demand; or scenario, period and demand; or a row for each path, "
+    "with scenario, probability and a numbered column for each period"
+)
 
 
 def read_tree(path: PathLike, **options: Any) -> ScenarioTree:
-    """Either columns node, parent, probability and demand; or a row for each path, with a column for each period.
+    """Columns node, parent, probability and demand; or scenario, period and demand; or one for each period.
 
-    Paths may have a `scenario` and a `probability` column. `options` are those of the table reader.
+    Paths are equally likely unless they have a `probability` column. `options` are those of the table reader.
     """
     from ..readers.series import read_columns
+    from ..readers.source import ReadingNote
 
     columns = read_columns(path, **options)
+    if not any(columns.names) and "header_row" not in options:  # periods headed 1, 2, 3 look like a row of data
+        headed = read_columns(path, **options, header_row=columns.rows[0])
+        columns = headed if headed.find(*_SCENARIO, *_PROBABILITY) else columns
+    for note in columns.notes:
+        warnings.warn(f"{path}: {note}", ReadingNote, stacklevel=2)
     try:
-        return _of_nodes(columns) if columns.find("parent") else _of_paths(columns)
+        if columns.find("parent"):
+            return _of_nodes(columns)
+        return _of_entries(columns) if columns.find("demand") else _of_paths(columns)
     except InputError as error:
         if str(error).startswith(str(path)):
             raise
@@ -50,14 +65,37 @@ def _of_nodes(columns: "Columns") -> ScenarioTree:
     return tree_from_nodes(columns.text(node), above, chances, demands)
 
 
+def _of_entries(columns: "Columns") -> ScenarioTree:
+    """A row for each scenario and period, in any order."""
+    label, period, probability = (columns.find(*synonyms) for synonyms in (_SCENARIO, _PERIOD, _PROBABILITY))
+    if label is None or period is None:
+        raise InputError(f"a column of demand needs {'period' if label else 'scenario'} beside it; {_LAYOUTS}")
+    names, first, path = np.unique(columns.text(label), return_index=True, return_inverse=True)
+    periods, stage = np.unique(columns.numbers(period), return_inverse=True)
+    if (uneven := names[np.bincount(path) != len(periods)]).size:
+        raise InputError(f"scenario {str(uneven[0])!r} needs one row for each of the {len(periods)} periods")
+    demand = np.full((len(names), len(periods)), np.nan)
+    demand[path, stage] = columns.numbers(columns.find("demand") or "")
+    if np.isnan(demand).any():
+        number, missing = np.argwhere(np.isnan(demand))[0]
+        raise InputError(f"scenario {str(names[number])!r} has no row for period {periods[missing]:g}")
+    if probability is None:
+        return tree_from_paths(demand)
+    chances = columns.numbers(probability)
+    if (differs := np.flatnonzero(chances != chances[first][path])).size:
+        raise InputError(f"row {columns.rows[differs[0]]} gives its scenario another probability than an earlier row")
+    return tree_from_paths(demand, chances[first])
+
+
 def _of_paths(columns: "Columns") -> ScenarioTree:
-    label, probability = columns.find("scenario", "path", "name"), columns.find(*_PROBABILITY)
+    from ..readers.tables.dates import is_period
+
+    label, probability = columns.find(*_SCENARIO), columns.find(*_PROBABILITY)
     periods = [name for name in columns.names if name not in (label, probability)]
     # Any other column, such as an unnamed index or a total, would be taken for a period.
-    if odd := [name for name in periods if not re.search(r"\d", name)] or ([] if periods else ["demand"]):
-        raise InputError(
-            f"cannot place the column {odd[0]!r}; give the columns node, parent, probability and demand, or else a row "
-            "for each path, with scenario, probability and a numbered column for each period"
-        )
+    odd = [name for name in periods if not (re.search(r"\d", name) or is_period(name))]
+    if odd or not periods:
+        cause = f"cannot place the column {odd[0]!r}" if any(odd[:1]) else "a period's column or header is missing"
+        raise InputError(f"{cause}; {_LAYOUTS}")
     paths = np.column_stack([columns.numbers(name) for name in periods])
     return tree_from_paths(paths, None if probability is None else columns.numbers(probability))

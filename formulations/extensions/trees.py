@@ -1,4 +1,4 @@
-"""Rules for models on a scenario tree. A node of stage t has seen period t's demand, and decides for period t + 1."""
+"""Rules for models on a scenario tree. A node of stage t has seen period t's demand."""
 
 from typing import Annotated, Any
 
@@ -27,12 +27,12 @@ def capacity(model: Model, block: Model, *, limit: PerPeriod) -> None:
     tree, most = _tree(model), by_period(model, "limit", limit)
     # A limit that no big-M would reach is stated without the setup, so that it brings no huge coefficient.
     in_reach = tree.cumulative_demand.max() + abs(problem_of(model).initial_inventory)
+    allowed = {n: most[period] for period, nodes in enumerate(model.period_nodes, 1) for n in nodes.tolist()}
 
     def rule(_: Model, n: int) -> Any:
-        allowed = most[tree.stage[n] + 1]
-        return model.production[n] <= (allowed * model.setup[n] if allowed <= in_reach else allowed)
+        return model.production[n] <= (allowed[n] * model.setup[n] if allowed[n] <= in_reach else allowed[n])
 
-    block.rule = pyo.Constraint(tree.inner_nodes.tolist(), rule=rule)
+    block.rule = pyo.Constraint(list(allowed), rule=rule)
     vouch_for_surplus_limit(block)
 
 
@@ -117,11 +117,11 @@ def frozen_periods(model: Model, block: Model, *, periods: Annotated[Count, Fiel
     tree = _tree(model)
     if periods > tree.periods:
         raise InputError(f"periods is {periods}, but the problem has only {tree.periods}")
-    leader = {int(n): int(nodes[0]) for nodes in tree.stages[:periods] for n in nodes[1:]}
+    leader = {int(n): int(nodes[0]) for nodes in model.period_nodes[:periods] for n in nodes[1:]}
     block.same_lot = pyo.Constraint(list(leader), rule=lambda _, n: model.production[n] == model.production[leader[n]])
     block.same_setup = pyo.Constraint(list(leader), rule=lambda _, n: model.setup[n] == model.setup[leader[n]])
     most_sold = tree.largest_below(tree.cumulative_demand)
-    widen_surplus(model, most_sold[0] - most_sold[tree.stages[periods - 1]].min())
+    widen_surplus(model, most_sold[0] - most_sold[model.period_nodes[periods - 1]].min())
     vouch_for_surplus_limit(block)
 
 

@@ -33,7 +33,7 @@ def base_model(problem: LifeCycle, name: str, extra_size: float = 0) -> Model:
     is_leaf = (tree.stage == tree.periods).tolist()
 
     model = pyo.ConcreteModel(name=name)
-    model.tree, model.nodes = tree, pyo.RangeSet(0, len(tree) - 1)
+    model.tree, model.period_nodes, model.nodes = tree, list(tree.stages[:-1]), pyo.RangeSet(0, len(tree) - 1)
     add_surplus_limit(model)
     model.production = pyo.Var(model.nodes, domain=pyo.NonNegativeReals)
     model.setup = pyo.Var(model.nodes, domain=pyo.Binary)

@@ -38,7 +38,7 @@ def level_flow(problem: LifeCycle) -> Model:
     check_model_size("level_flow", levels.size + 8 * len(tree), ADVICE)
     inner = tree.inner_nodes
     model = pyo.ConcreteModel(name="level_flow")
-    model.tree, model.nodes = tree, pyo.RangeSet(0, len(tree) - 1)
+    model.tree, model.period_nodes, model.nodes = tree, list(tree.stages[:-1]), pyo.RangeSet(0, len(tree) - 1)
     model.setup = pyo.Var(inner.tolist(), domain=pyo.Binary)
     flow = Network(model, levels, levels.useful_stops())
     _add_quantities(model, problem, flow)

@@ -59,12 +59,12 @@ def _against_continuous(problem: LifeCycle) -> Diagnostics:
     low, high = simulated.interval
     details: dict[str, Any] = {
         "continuous": {"objective": exact.objective, "error_estimate": error},
-        "simulation": {"mean": simulated.mean, "low_95": low, "high_95": high, "paths": simulated.paths},
+        "simulation": {"cost": simulated.cost, "low_95": low, "high_95": high, "runs": simulated.runs},
         "trees": _growing_trees(problem, exact.objective),
     }
     failures = [] if exact.verified else [f"continuous failed re-costing: {exact.notes[-1]}"]
     claimed = exact.details["recursion_value"]
-    if abs(simulated.mean - claimed) > 5 * simulated.standard_error + error + 1e-9 * abs(claimed):
+    if abs(simulated.cost - claimed) > 5 * simulated.standard_error + error + 1e-9 * abs(claimed):
         failures.append(f"the continuous policy should cost {claimed:.8g}, but simulates at {low:.8g} to {high:.8g}")
     note = "the methods are compared on a tree, whose optimum is optimistic; the continuous value is the model's own"
     return Diagnostics(details, (note, *exact.notes), tuple(failures))

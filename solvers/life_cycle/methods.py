@@ -7,7 +7,7 @@ from ...data.life_cycle import LifeCycle
 from ...data.solution import Solution
 from ..registry import Result, Strategy, register_method, register_strategy
 from .diagnostics import diagnose
-from .refining import refined_optimum
+from .refining import MAX_CONTINUOUS_PERIODS, refined_optimum
 from .tree_recursion import tree_optimum
 
 _FEATURES = ("piecewise_backlog",)
@@ -36,7 +36,8 @@ def _preference(problem: LifeCycle) -> tuple[str, ...]:
         return (default_formulation(problem.discretised()), "big_m")
     if problem.asks_for_tree or not problem.lognormal().sigma.any():
         return on_trees
-    return ("continuous", *on_trees[1:])
+    # The formulations serve a caller who names a solver. A small tree is no answer to a life that is too long.
+    return ("continuous", *on_trees[1:]) if problem.periods <= MAX_CONTINUOUS_PERIODS else ("continuous",)
 
 
 def _warn_of_optimism(solution: Solution) -> Solution:

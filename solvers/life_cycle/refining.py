@@ -32,7 +32,7 @@ def refined_optimum(problem: LifeCycle, accuracy: float) -> Result:
     plan = LifeCyclePlan(policy=rules, **opening)
     costed = integrate_policy(problem, plan)
     size = sum(map(abs, costed.breakdown.values()))
-    error = max(change + 2 * costed.standard_error, abs(value - costed.mean))
+    error = max(change + 2 * costed.standard_error, abs(value - costed.cost))
     trusted = error <= _TRUSTED_ERROR * size
     notes = (
         [] if trusted else [f"the cost is only known to about {error / size:.2%}, so the policy is not called optimal"]
@@ -54,7 +54,7 @@ def refined_optimum(problem: LifeCycle, accuracy: float) -> Result:
         plan=plan,
         objective=value,
         status="optimal" if trusted else "feasible",
-        tolerance=allowed / max(abs(value), abs(costed.mean), 1e-300),
+        tolerance=allowed / max(abs(value), abs(costed.cost), 1e-300),
         discretisation={"forecasts": len(rules[0].forecast), "stocks": round(160 * fineness), "error_estimate": error},
         details={"recursion_value": value, "not_s_S": irregular},
         notes=tuple(notes),

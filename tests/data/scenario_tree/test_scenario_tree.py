@@ -16,13 +16,16 @@ def scenarios(tree):
 def test_every_way_in_gives_the_same_tree(tmp_path):
     (tmp_path / "nodes.csv").write_text(NODES)
     (tmp_path / "paths.csv").write_text("scenario,probability,week 1,week 2\na,0.1,1,2\nb,0.3,1,5\nc,0.6,3,4\n")
+    (tmp_path / "numbered.csv").write_text("scenario,probability,1,2\na,0.1,1,2\nb,0.3,1,5\nc,0.6,3,4\n")
+    (tmp_path / "months.csv").write_text("probability,Jan,Feb\n10%,1,2\n30%,1,5\n60%,3,4\n")
+    rows = "c,10,4,0.6\na,9,1,0.1\nb,10,5,0.3\nb,9,1,0.3\nc,9,3,0.6\na,10,2,0.1\n"
+    (tmp_path / "long.csv").write_text("Scenario,Week,Demand,Probability\n" + rows)
     trees = [
         tree_from_paths(PATHS, CHANCES),
         ScenarioTree([-1, 0, 1, 1, 0, 4], [1, 0.4, 0.25, 0.75, 0.6, 1], [0, 1, 2, 5, 3, 4]),
         ScenarioTree([-1, 0, 0, 1, 1, 2], [1, 0.4, 0.6, *CHANCES], [0, 1, 3, 2, 5, 4]),
         tree_from_nodes([7, 8, 9, 1, 2], [1.0, 1.0, 2.0, np.nan, None], [0.25, 0.75, 1, 0.4, 0.6], [2, 5, 4, 1, 3]),
-        read_tree(tmp_path / "nodes.csv"),
-        read_tree(tmp_path / "paths.csv"),
+        *(read_tree(tmp_path / f"{name}.csv") for name in ("nodes", "paths", "numbered", "months", "long")),
     ]
     for tree in trees:
         assert (len(tree), scenarios(tree)) == (6, list(zip(PATHS, CHANCES, strict=True)))
@@ -83,6 +86,11 @@ def test_bad_trees(make, message):
     ("text", "message"),
     [
         ("scenario,1,2,total\na,1,2,3\n", "cannot place the column 'total'"),
+        ("1,2\n3,4\n", "header is missing"),
+        ("scenario,demand\na,1\n", "needs period beside it"),
+        ("scenario,period,demand\na,1,5\na,2,5\nb,1,5\n", "'b' needs one row for each of the 2"),
+        ("scenario,period,demand\na,1,5\na,2,5\nb,1,5\nb,1,6\n", "'b' has no row for period 2"),
+        ("scenario,period,demand,probability\na,1,5,1\na,2,5,0.5\n", "row 3 gives its scenario another"),
         ("node,parent,demand\na,,1\n", "needs a column probability"),
         ("node,parent,probability,demand\nr,,,\na,r,,1\n", "row 3 needs both"),
     ],

@@ -15,6 +15,7 @@ from tests.tree_support import Plans, small_life_cycle, small_production
 NAMES = ("capacity", "chance_constraint", "fill_rate", "cvar", "frozen_periods")
 CHOICES = [(name,) for name in NAMES] + list(combinations(NAMES, 2))
 MAKERS = {"life_cycle": small_life_cycle, "stochastic_production": small_production}
+ON_TREES = {"life_cycle": ["big_m", "big_m_flow"], "stochastic_production": ["scenario_tree"]}
 
 
 def random_extension(name, rng, plans):
@@ -41,12 +42,10 @@ def check_against_brute_force(kind, names, seed):
     best = plans.optimum(entries)
     # Only these two can make a fraction of a unit optimal, which brute force does not try.
     fractional = kind == "life_cycle" and bool({"fill_rate", "cvar"} & set(names))
-    on_trees = [name for name, form in formulations_of(kind).items() if form.extensible and name != "state_action"]
-    assert on_trees
-    for name in on_trees:
+    for name in ON_TREES[kind]:
         solution = solve(problem.replace(extensions=entries), name)
         if solution.plan:
-            lots = np.array(solution.plan.node_production)[problem.tree().inner_nodes]
+            lots = np.array(solution.plan.node_production)[plans.deciding]
             assert Plans(problem, [lots]).optimum(entries) == pytest.approx(solution.objective, abs=1e-6)
         if fractional:
             assert best is None or (solution.status == "optimal" and solution.objective <= best + 1e-6)
@@ -64,6 +63,14 @@ def check_against_brute_force(kind, names, seed):
 @pytest.mark.parametrize("kind", MAKERS)
 def test_equals_brute_force(kind, names):
     assert any(check_against_brute_force(kind, names, seed) for seed in range(20)), "the extensions never bound"
+
+
+@pytest.mark.parametrize("kind", MAKERS)
+def test_every_other_formulation_refuses(kind):
+    problem = MAKERS[kind](np.random.default_rng(0))
+    for name in formulations_of(kind).keys() - ON_TREES[kind]:
+        with pytest.raises(UnsupportedError):
+            extensions.fill_rate(build(problem, name), rate=0.9)
 
 
 def two_markets(**fields):
@@ -131,5 +138,3 @@ def test_methods_that_cannot_honour_an_extension_refuse_it():
     for method in ("recursion", "level_flow"):
         with pytest.raises(UnsupportedError, match="extens"):
             solve(problem, method)
-    with pytest.raises(UnsupportedError):
-        extensions.fill_rate(build(small_production(np.random.default_rng(0)), "state_action"), rate=0.9)

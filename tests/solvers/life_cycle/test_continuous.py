@@ -45,7 +45,7 @@ def test_without_setups_the_policy_is_a_quantile_at_any_forecast():
 
 def test_simulation_confirms_the_value(lognormal):
     simulated = simulate_policy(lognormal.problem, lognormal.plan, seed=7)
-    assert abs(simulated.mean - 11092.62) < 4 * simulated.standard_error < 10
+    assert abs(simulated.cost - 11092.62) < 4 * simulated.standard_error < 10
     assert simulated == simulate_policy(lognormal.problem, lognormal.plan, seed=7)
     assert not lognormal.details["not_s_S"]
 
