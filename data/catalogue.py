@@ -27,6 +27,10 @@ class Catalogue:
     def __len__(self) -> int:
         return len(self.names)
 
+    @property
+    def periods(self) -> int:
+        return int(self.demand.shape[1])
+
     def fields_of(self, position: int) -> dict[str, Any]:
         """One item's share of `fields`. NaN in its row of an array means that the item does without that field."""
         own = {name: _of_item(value, position) for name, value in self.fields.items()}

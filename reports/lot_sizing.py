@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 VIEWS = {"path": plot_path}
 
 _MAX_BARS = 150
-_MAX_POINTS = 1_000
+_MAX_POINTS = 400
 
 
 def plot_solution(solution: Solution, ax: Axes | None = None) -> Axes:

@@ -2,17 +2,24 @@
 
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field, replace
-from typing import Any
+from math import fsum
+from typing import TYPE_CHECKING, Any
 
+from ..data.catalogue import Catalogue
 from ..data.display import data_frame, table_html
 from ..data.errors import InputError
 from ..data.kinds import plan_class
 from ..data.lot_sizing import LotSizing, LotSizingPlan
 from ..data.problem import Evaluation, Plan, Problem
+from ..data.readers.decoding import naming
+from ..data.readers.plan_file import as_plan, item_plans
 from ..data.solution import Solution, to_plain
 from .lot_sizing.heuristics import RULES
 from .settings import same_cost
 from .solving import solve
+
+if TYPE_CHECKING:
+    from .batch import CatalogueSolution
 
 APPRAISAL_FORMAT_VERSION = 1
 
@@ -37,8 +44,10 @@ class Appraisal:
     given: CostedPlan | None
     plans: tuple[CostedPlan, ...]
     """The given plan, the optimum and the rules."""
-    optimum: Solution = field(repr=False)
+    optimum: "Solution | CatalogueSolution" = field(repr=False)
     notes: tuple[str, ...] = ()
+    items: tuple[CostedPlan, ...] = field(default=(), repr=False)
+    """For a catalogue, the given plan of each item, under the item's name."""
 
     def table(self) -> dict[str, list[Any]]:
         parts = dict.fromkeys(part for plan in self.plans for part in plan.breakdown)
@@ -58,27 +67,37 @@ class Appraisal:
     def to_dict(self) -> dict[str, Any]:
         """`status`, `objective` and `bound` are the optimum's; `cost`, `feasible` and `saving` the given plan's."""
         best, given = self.optimum, self.given
-        plans = [
-            asdict(plan) | {"feasible": not plan.violations, "saving_share": plan.saving_share} for plan in self.plans
-        ]
+        plans, items = (
+            [asdict(plan) | {"feasible": not plan.violations, "saving_share": plan.saving_share} for plan in costed]
+            for costed in (self.plans, self.items)
+        )
         own = {
             key: plans[0][key] if given else None
             for key in ("cost", "feasible", "violations", "saving", "saving_share")
         }
-        head = {"format_version": APPRAISAL_FORMAT_VERSION, "kind": best.problem.kind}
+        if isinstance(best, Solution):
+            kind, summary = best.problem.kind, best.plan.summary() if best.plan else {}
+        else:
+            kind, summary = "catalogue", {"items": items}
+        head = {"format_version": APPRAISAL_FORMAT_VERSION, "kind": kind}
         answer = {name: getattr(best, name) for name in ("status", "objective", "bound")}
-        summary = best.plan.summary() if best.plan else {}
         report: dict[str, Any] = to_plain(head | summary | answer | own | {"plans": plans, "notes": self.notes})
         return report
 
 
-def appraise(problem: Problem, plan: Any = None, method: str | None = None, **settings: Any) -> Appraisal:
-    """Cost `plan`, which is a plan, a solution, or for lot sizing the quantities made. The rest goes to `solve`."""
+def appraise(problem: Problem | Catalogue, plan: Any = None, method: str | None = None, **settings: Any) -> Appraisal:
+    """Cost `plan`, which is a plan, a solution, or its decisions, such as quantities. The rest goes to `solve`."""
+    if isinstance(problem, Catalogue):
+        return _appraise_items(problem, plan, method, settings)
     if not isinstance(problem, Problem):
         raise InputError(f"expected a problem such as LotSizing, not {type(problem).__name__}")
     notes: list[str] = []
-    costed = {} if plan is None else {"given": _evaluate(problem, _as_plan(problem, plan), notes)}
-    best = solve(problem, method, **settings)
+    given = None if plan is None else _evaluate(problem, _as_plan(problem, plan), notes)
+    return _compare(problem, given, solve(problem, method, **settings), notes)
+
+
+def _compare(problem: Problem, given: Evaluation | None, best: Solution, notes: list[str]) -> Appraisal:
+    costed = {} if given is None else {"given": given}
     if best.plan is not None:
         costed["optimum" if best.status == "optimal" else "best_found"] = Evaluation(best.breakdown)
     if isinstance(problem, LotSizing):
@@ -89,7 +108,40 @@ def appraise(problem: Problem, plan: Any = None, method: str | None = None, **se
     plans = tuple(_beside(name, evaluation, best) for name, evaluation in costed.items())
     if best.discretisation and any((row.saving or 0) < 0 for row in plans):
         notes.append("the optimum is that of a discretised problem, which a plan off its grid can beat")
-    return Appraisal(None if plan is None else plans[0], plans, best, tuple(dict.fromkeys((*best.notes, *notes))))
+    return Appraisal(None if given is None else plans[0], plans, best, tuple(dict.fromkeys((*best.notes, *notes))))
+
+
+def _appraise_items(catalogue: Catalogue, plan: Any, method: str | None, settings: Mapping[str, Any]) -> Appraisal:
+    from .batch import solve_catalogue
+
+    notes: list[str] = []
+    problems, givens = [], []
+    for position, own in enumerate([None] * len(catalogue) if plan is None else item_plans(catalogue, plan)):
+        with naming(f"item {catalogue.names[position]!r}"):
+            problems.append(problem := catalogue.problem(position))
+            givens.append(None if own is None else _evaluate(problem, _as_plan(problem, own), notes))
+    best = solve_catalogue(catalogue, method, **settings)
+    rows: dict[str, dict[str, CostedPlan]] = {}
+    for position, (item, problem, given) in enumerate(zip(catalogue.names, problems, givens, strict=True)):
+        for row in _compare(problem, given, best.solution(position), notes).plans:
+            unproven = row.name == "optimum" and best.status != "optimal"
+            rows.setdefault("best_found" if unproven else row.name, {})[item] = row
+    plans = tuple(_total(name, by_item) for name, by_item in rows.items() if len(by_item) == len(catalogue))
+    items = tuple(replace(row, name=item) for item, row in rows.get("given", {}).items())
+    return Appraisal(None if plan is None else plans[0], plans, best, (*best.notes, *dict.fromkeys(notes)), items)
+
+
+def _total(name: str, by_item: Mapping[str, CostedPlan]) -> CostedPlan:
+    rows = by_item.values()
+    parts = dict.fromkeys(part for row in rows for part in row.breakdown)
+    savings = [row.saving for row in rows if row.saving is not None]
+    return CostedPlan(
+        name,
+        fsum(row.cost for row in rows),
+        {part: fsum(row.breakdown.get(part, 0.0) for row in rows) for part in parts},
+        tuple(f"item {item}: {violation}" for item, row in by_item.items() for violation in row.violations),
+        fsum(savings) if len(savings) == len(rows) else None,
+    )
 
 
 def _as_plan(problem: Problem, plan: Any) -> Plan:
@@ -101,9 +153,7 @@ def _as_plan(problem: Problem, plan: Any) -> Plan:
         return plan
     if isinstance(plan, Plan):
         raise InputError(f"expected a {problem.kind} plan, not {type(plan).__name__}")
-    from ..data.readers.plan_file import plan_from_fields
-
-    return plan_from_fields(problem, plan if isinstance(plan, Mapping) else {"production": plan})
+    return as_plan(problem, plan)
 
 
 def _evaluate(problem: Problem, plan: Plan, notes: list[str]) -> Evaluation:

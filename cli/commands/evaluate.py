@@ -9,8 +9,11 @@ from ..saving import refuse_overwriting
 from ..source import Source, SourceOptions, parse_value
 
 if TYPE_CHECKING:
+    from ...data.catalogue import Catalogue
     from ...data.problem import Problem
     from ...solvers.appraising import Appraisal
+
+_MAX_VIOLATIONS = 10
 
 
 def evaluate(
@@ -20,7 +23,9 @@ def evaluate(
     plan_file: Annotated[
         str | None, typer.Argument(metavar="[PLAN]", help="Your plan: a table, a saved solution, or JSON or TOML.")
     ] = None,
-    plan: Annotated[str | None, typer.Option(metavar="PLAN", help="The same, or quantities such as 210,0,150.")] = None,
+    plan: Annotated[
+        str | None, typer.Option(metavar="PLAN", help="The same, or its decisions, such as 210,0,150.")
+    ] = None,
     plan_column: Annotated[str | None, typer.Option(metavar="NAME", help="The plan's column or row.")] = None,
     plan_option: Annotated[
         list[str] | None, typer.Option(metavar="NAME=VALUE", help="A table flag for the plan, such as sheet=May.")
@@ -40,7 +45,7 @@ def evaluate(
     if out:
         check_table_path(out)
         refuse_overwriting("--out", out, source, plan or plan_file)
-    problem = reading.load_problem(source)
+    problem = reading.load(source)
     options = {name.replace("-", "_"): value for name, value in parse_assignments("--plan-option", plan_option).items()}
     options |= {"column": plan_column} if plan_column else {}
     given = _given_plan(problem, source, reading, plan or plan_file, options)
@@ -58,7 +63,7 @@ def evaluate(
 
 
 def _given_plan(
-    problem: "Problem", source: str, reading: SourceOptions, plan: str | None, options: dict[str, Any]
+    problem: "Problem | Catalogue", source: str, reading: SourceOptions, plan: str | None, options: dict[str, Any]
 ) -> Any:
     """Without PLAN, a table may hold the plan beside the demand."""
     import os
@@ -69,12 +74,12 @@ def _given_plan(
     from ...data.readers.source import is_table
     from ...data.readers.tables.roles import AbsentSeriesError
 
-    if plan and not os.path.exists(plan) and not isinstance(typed := parse_value("--plan", plan), str):
+    if plan and not os.path.exists(plan) and (typed := _typed_plan(plan)) is not None:
         if options:
             raise InputError("--plan-column and --plan-option apply to a plan in a file")
-        return [typed] if isinstance(typed, float) else typed
+        return typed
     if not plan and not is_table(source):
-        if options or problem.kind != "lot_sizing":
+        if options or getattr(problem, "kind", None) != "lot_sizing":
             raise InputError("give the plan to evaluate, as in: lotsmith evaluate SOURCE plan.json")
         return None
     same_table = not plan or (os.path.exists(plan) and os.path.exists(source) and os.path.samefile(plan, source))
@@ -96,13 +101,23 @@ def _given_plan(
     return found
 
 
+def _typed_plan(text: str) -> Any:
+    """Numbers or JSON, or None for what must be a file's name."""
+    typed = parse_value("--plan", text if text.lstrip().startswith(("[", "{")) else f"[{text}]")
+    return None if isinstance(typed, str) else typed
+
+
 def _print(appraisal: "Appraisal") -> None:
     from ...reports.text import columns_table, plain_console, show
 
     console, given, best = plain_console(), appraisal.given, appraisal.optimum
     rival = "the optimum" if best.status == "optimal" else "the best plan found"
     if given and given.violations:
-        console.print(f"your plan is not feasible: {'; '.join(given.violations)}", style="bold red")
+        console.print(f"your plan is not feasible: {show(given.violations[:1])}", style="bold red")
+        for violation in given.violations[1:_MAX_VIOLATIONS]:
+            console.print(violation, style="red")
+        if len(given.violations) > _MAX_VIOLATIONS:
+            console.print("and more; --json gives them all", style="red")
     elif given and given.saving:
         change = f"{'saves' if given.saving > 0 else 'costs more by'} {show(abs(given.saving))}"
         console.print(
@@ -120,3 +135,7 @@ def _print(appraisal: "Appraisal") -> None:
         columns["saving %"] = [None if share is None else round(100 * share, 1) for share in shares]
         console.print()
         console.print(columns_table(columns))
+    if items := sorted(appraisal.items, key=lambda item: -(item.saving or 0)):
+        console.print()
+        figures = {"your cost": [item.cost for item in items], "saving": [item.saving for item in items]}
+        console.print(columns_table({"item": [item.name for item in items], **figures}))

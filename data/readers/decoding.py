@@ -72,7 +72,11 @@ def _detect(content: bytes, notes: list[str]) -> str:
         return "utf-16-le" if odd > even else "utf-16-be"
     try:
         content.decode("utf-8")
-    except UnicodeError:
+    except UnicodeDecodeError as error:
+        lenient = content[:1_000_000].decode("utf-8", "replace")
+        if len(re.findall(r"[^\x00-\x7f]", lenient)) > 4 * lenient.count("\ufffd") > 0:
+            line = content.count(b"\n", 0, error.start) + 1
+            raise InputError(f"it is UTF-8 but for a stray byte in line {line}; mend it, or give --encoding") from None
         encoding = _code_page(content)
         notes.append(f"the file is not UTF-8 and was read as {encoding}; if labels look wrong, give --encoding")
         return encoding

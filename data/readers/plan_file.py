@@ -1,37 +1,52 @@
-"""A planner's own plan: a table of quantities, a saved solution, or a plan's fields in TOML or JSON."""
+"""A planner's own plan: a table, a saved solution, or a plan's fields in TOML or JSON."""
 
 import warnings
-from collections.abc import Callable, Mapping
-from functools import partial
+from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
-
+from ..catalogue import Catalogue
 from ..errors import InputError
-from ..fields import Floats, Series
+from ..fields import NonNegative, Number, Series
 from ..files import PathLike
-from ..lot_sizing import LotSizing
-from ..multi_item import MultiItem
 from ..problem import Plan, Problem
 from ..record import Record
 from ..versions import SOLUTION_FORMAT_VERSION, check_version
 from .decoding import decode, naming, read_bytes
 from .problem_file import parse_document
 from .saved import plan_from_dict
+from .schedules import Scheduled, production_of
+from .series import Columns, columns_of
 from .source import ReadingNote, locate, settle_format
-from .tables.dates import STYLES, stamp
-from .tables.panel import Panel, read_panel
+from .tables.panel import read_panel
 from .tables.roles import Request
-from .tables.words import listed, plain
+from .tables.words import listed
+
+_SINGLE_DECISIONS = {
+    "eoq": ("order_quantity",),
+    "newsvendor": ("stock_level",),
+    "reorder_policy": ("reorder_point", "order_up_to"),
+}
+_SERIES_DECISIONS = {"lot_sizing": "production", "life_cycle": "production", "demand_curve": "order_times"}
 
 
-class _Quantities(Record):
-    production: Series
+class _Decisions(Record):
+    """The arguments of the problems' `plan` methods, which work out the rest of a plan."""
+
+    production: Series = ()
     setup: Series | None = None
+    order_times: Series = ()
+    order_quantity: NonNegative = 0
+    stock_level: NonNegative = 0
+    reorder_point: Number | None = None
+    order_up_to: Number | None = None
 
 
-def load_plan(path: PathLike, problem: Problem, **options: Any) -> Plan:
-    """Read a plan for `problem`, which `problem.evaluate` can then cost. `options` are those of a table."""
+class _ItemDecisions(Record):
+    production: tuple[Series, ...]
+
+
+def load_plan(path: PathLike, problem: Problem | Catalogue, **options: Any) -> Any:
+    """Read a `Plan` for `problem`, or for a catalogue a list with each item's. `options` are those of a table."""
     plan, notes = read_plan(path, problem, options)
     for note in notes:
         warnings.warn(f"{path}: {note}", ReadingNote, stacklevel=2)
@@ -39,91 +54,107 @@ def load_plan(path: PathLike, problem: Problem, **options: Any) -> Plan:
 
 
 def read_plan(
-    source: PathLike, problem: Problem, options: Mapping[str, Any], *, beside_demand: bool = False
-) -> tuple[Plan, list[str]]:
+    source: PathLike, problem: Problem | Catalogue, options: Mapping[str, Any], *, beside_demand: bool = False
+) -> tuple[Plan | list[Plan], list[str]]:
     path, notes = locate(source), list[str]()
     with naming(source):
         content = read_bytes(path)
         format, reading = settle_format(path, content, options)
+        given: Any
         if format != "table":
-            return plan_from_fields(problem, parse_document(decode(content, reading.encoding, notes), format)), notes
-        if not isinstance(problem, LotSizing | MultiItem):
+            given = parse_document(decode(content, reading.encoding, notes), format)
+        elif isinstance(problem, Scheduled):
+            request = Request(reading, "production", with_fields=False, sparse=True, marked_only=beside_demand)
+            panel, chosen = read_panel(path, request, content)
+            given, notes = production_of(problem, panel, chosen), panel.notes
+        elif problem.kind in (*_SINGLE_DECISIONS, "demand_curve"):
+            columns = columns_of(path, reading, content, "production")
+            given, notes = _decisions_in(columns, problem.kind), columns.notes
+        else:
             raise InputError(f"a {problem.kind} plan is read from JSON or TOML, as in the `plan` of a saved solution")
-        panel, chosen = read_panel(
-            path, Request(reading, "production", with_fields=False, sparse=True, marked_only=beside_demand), content
-        )
-        return _plan_from_panel(problem, panel, chosen), panel.notes
+        return item_plans(problem, given) if isinstance(problem, Catalogue) else as_plan(problem, given), notes
 
 
-def plan_from_fields(problem: Problem, content: Mapping[str, Any]) -> Plan:
-    """From a saved solution, or from the plan's own fields; a schedule needs only `production`."""
+def as_plan(problem: Problem, given: Any) -> Plan:
+    """From a saved solution, a plan's fields, or just its decisions, with or without their names."""
+    fields = _plan_fields(problem, given) if isinstance(given, Mapping) else _named(problem.kind, given)
+    maker: Any = problem
+    if problem.kind == "multi_item" and fields.keys() == {"production"}:
+        if len(set(map(len, rows := _ItemDecisions(**fields).production))) > 1:
+            raise InputError("production needs the same number of periods for each item")
+        plan: Plan = maker.plan(rows)
+    elif fields.keys() - {"setup"} == set(_SINGLE_DECISIONS.get(problem.kind, [_SERIES_DECISIONS.get(problem.kind)])):
+        if "setup" in fields and "production" not in fields:
+            raise InputError(f"a {problem.kind} plan has no setup")
+        plan = maker.plan(**_Decisions(**fields).model_dump(exclude_unset=True))
+    else:
+        plan = plan_from_dict(problem.kind, fields)
+    return plan
+
+
+def item_plans(catalogue: Catalogue, given: Any) -> list[Plan]:
+    """From a saved solution, or from each item's plan or quantities, by name or in order."""
+    if isinstance(given, Mapping) and given.get("kind") == "catalogue":
+        given = _saved_items(given)
+    if isinstance(given, Mapping):
+        if odd := sorted(map(str, given.keys() ^ set(catalogue.names))):
+            raise InputError(f"the plan and the table of demand do not both have the item {listed(odd)}")
+        given = [given[name] for name in catalogue.names]
+    if not hasattr(given, "__len__") or len(given) != len(catalogue):
+        raise InputError(f"the plan needs a row of quantities for each of the {len(catalogue):,} items")
+    plans = []
+    for position, own in enumerate(given.to_numpy() if hasattr(given, "to_numpy") else given):
+        with naming(f"item {catalogue.names[position]!r}"):
+            plans.append(own if isinstance(own, Plan) else as_plan(catalogue.problem(position), own))
+    return plans
+
+
+def _saved_items(content: Mapping[str, Any]) -> dict[str, Any]:
+    check_version(content, SOLUTION_FORMAT_VERSION)
+    items = content["items"] if isinstance(content.get("items"), list) else []
+    planned = [item for item in items if isinstance(item, dict) and item.get("production")]
+    return {str(item.get("name")): item["production"] for item in planned}
+
+
+def _plan_fields(problem: Problem, content: Mapping[str, Any]) -> dict[str, Any]:
     check_version(content, SOLUTION_FORMAT_VERSION)
     if content.get("kind") == "catalogue":
-        items = [item for item in content.get("items") or () if isinstance(item, dict)]
-        own = next((item for item in items if item.get("name") == problem.name and item.get("production")), None)
-        if own is None:
+        if (own := _saved_items(content).get(problem.name or "")) is None:
             raise InputError(f"it has no plan for an item named {problem.name!r}")
-        content = {"production": own["production"]}
+        return {"production": own}
     if content.get("kind", problem.kind) != problem.kind:
         raise InputError(f"it is a {content['kind']} plan, and the problem is {problem.kind}")
-    fields = content["plan"] if "plan" in content else dict(content)
+    fields = content.get("plan", content)
     if not isinstance(fields, Mapping):
         raise InputError("it holds no plan")
-    fields = {name: value for name, value in fields.items() if name not in ("format_version", "kind")}
-    if isinstance(problem, LotSizing) and "inventory" not in fields:
-        quantities = _Quantities(**fields)
-        return problem.plan(quantities.production, quantities.setup)
-    if isinstance(problem, MultiItem) and fields.keys() == {"production"}:
-        return problem.plan(fields["production"])
-    return plan_from_dict(problem.kind, fields)
+    return {str(name): value for name, value in fields.items() if name not in ("format_version", "kind")}
 
 
-def _plan_from_panel(problem: LotSizing | MultiItem, panel: Panel, chosen: list[int]) -> Plan:
-    if isinstance(problem, LotSizing):
-        if len(chosen) > 1 or (panel.itemised and problem.name in panel.names):
-            if problem.name not in panel.names:
-                raise InputError(f"it has plans for {listed(panel.names)}, and none for {problem.name or 'one item'!r}")
-            chosen = [panel.names.index(problem.name)]
-        return problem.plan(_production(problem, panel, chosen)[0])
-    names = [panel.names[item] for item in chosen]
-    if unknown := [name for name in names if name not in problem.names]:
-        raise InputError(f"the problem has no item {listed(unknown)}; its items are {listed(problem.names)}")
-    if absent := [name for name in problem.names if name not in names]:
-        panel.notes.append(f"the plan makes nothing of {listed(absent)}")
-    made = np.zeros((len(problem.names), problem.periods))
-    made[[problem.names.index(name) for name in names]] = _production(problem, panel, chosen)
-    return problem.plan(made)
+def _named(kind: str, values: Any) -> dict[str, Any]:
+    if names := _SINGLE_DECISIONS.get(kind):
+        values = list(values) if getattr(values, "ndim", isinstance(values, list | tuple)) else [values]
+        if len(values) != len(names):
+            raise InputError(f"the plan needs one number for {' and one for '.join(names)}, but has {len(values)}")
+        return dict(zip(names, values, strict=True))
+    if kind not in (*_SERIES_DECISIONS, "multi_item"):
+        raise InputError(f"a {kind} plan needs its named fields, as in the `plan` of a saved solution")
+    return {_SERIES_DECISIONS.get(kind, "production"): values.tolist() if hasattr(values, "tolist") else values}
 
 
-def _production(problem: LotSizing | MultiItem, panel: Panel, chosen: list[int]) -> Floats:
-    for item in chosen:
-        if item in panel.errors:
-            raise InputError(panel.errors[item])
-        if (negative := np.flatnonzero(panel.values[item] < 0)).size:
-            raise InputError(f"{panel.place(item, int(negative[0]))}: production is negative")
-    made = np.zeros((len(chosen), problem.periods))
-    np.add.at(made.T, _match_periods(problem, panel), panel.values[chosen].T)
-    return made
-
-
-def _match_periods(problem: LotSizing | MultiItem, panel: Panel) -> list[int]:
-    """The problem's period for each of the plan's: by label, by date, by number, or else by order."""
-    numbers = [str(period) for period in range(1, problem.periods + 1)]
-    count, labels = panel.values.shape[1], panel.labels
-    if labels is not None and labels != problem.period_labels:
-        spellings: list[Callable[[str], Any]] = [str, plain, *(partial(stamp, style=style) for style in STYLES)]
-        for known in (problem.period_labels or numbers, numbers):
-            for spell in spellings:
-                period_of = {spell(label): period for period, label in enumerate(known)}
-                if len(period_of) == len(known) and all(spell(label) and spell(label) in period_of for label in labels):
-                    return [period_of[spell(label)] for label in labels]
-        own = set(problem.period_labels or ())
-        if count != problem.periods or own.intersection(labels):
-            stray = next((label for label in labels if label not in (own or set(numbers))), labels[0])
-            raise InputError(
-                f"the problem has no period {stray!r}; its periods are {listed(problem.period_labels or numbers)}"
-            )
-        panel.notes.append("the plan's periods have other labels than the problem's, and were matched in order")
-    if count != problem.periods:
-        raise InputError(f"the plan has {count} periods, but the problem has {problem.periods}")
-    return list(range(count))
+def _decisions_in(columns: Columns, kind: str) -> dict[str, Any]:
+    """A table as `--out` writes it: a row for each order on a demand curve, and else one row."""
+    needed = _SINGLE_DECISIONS.get(kind, ("time",))
+    optional = ("quantity", "placed") if kind == "demand_curve" else ()
+    headers = {name: header for name in (*needed, *optional) if (header := columns.find(name))}
+    if absent := [name for name in needed if name not in headers]:
+        raise InputError(f"the plan needs a column {listed(absent)}, but has {listed(columns.names) or 'no header'}")
+    if unused := [header for header in columns.names if header not in headers.values()]:
+        columns.notes.append(f"columns not used: {listed(unused)}")
+    values = {name: columns.numbers(header) for name, header in headers.items()}
+    if kind != "demand_curve":
+        if len(columns.rows) > 1:
+            raise InputError(f"the plan needs one row, but has {len(columns.rows):,}")
+        return {name: float(numbers[0]) for name, numbers in values.items()}
+    fields = {"order_times": values["time"], "order_quantities": values.get("quantity")}
+    fields["order_advances"] = values["time"] - values["placed"] if "placed" in values else None
+    return {name: numbers for name, numbers in fields.items() if numbers is not None}

@@ -57,6 +57,10 @@ def read_source(
             return read_demand_table(path, content, reading, fields, notes), notes
         text = decode(content, reading.encoding, notes)
         found = _BENCHMARKS[format](text) if format in _BENCHMARKS else problem_fields(parse_document(text, format))
+        if "scenarios" in found:
+            from ..scenario_tree.reading import beside
+
+            found = found | {"scenarios": beside(found["scenarios"], path.parent)}
         return problem_from_dict(found | dict(fields)), notes
 
 

@@ -87,6 +87,55 @@ def test_extensions_bind_the_given_plan(demand):
     assert not run_json("evaluate", demand, *COSTS, "--set", rule, "--plan", "90,270,0,0", exit_code=1)["feasible"]
 
 
+ITEMS = "Item,Jan,Feb,Mar,Apr\nA,90,120,80,70\nB,10,0,0,10\n"
+
+
+@pytest.mark.parametrize(
+    ("name", "text"),
+    [
+        ("a.csv", "Item,Jan,Feb,Mar,Apr\nB,10,,,10\nA,360,,,"),
+        ("a.csv", "SKU,Month,Order\nA,Jan,360\nB,Jan,10\nB,Apr,10"),
+        ("a.toml", "A = [360, 0, 0, 0]\nB = [10, 0, 0, 10]"),
+    ],
+)
+def test_a_plan_for_many_items(demand, name, text):
+    demand.write_text(ITEMS)
+    (plan := demand.with_name(name)).write_text(text)
+    answer = run_json("evaluate", demand, plan, *COSTS)
+    assert (answer["cost"], answer["objective"]) == (1480 + 1000, 1380 + 500 + 2 * 3 * 10)
+    assert [(item["name"], item["saving"]) for item in answer["items"]] == [("A", 100), ("B", 440)]
+    assert {row["name"]: row["cost"] for row in answer["plans"]}["lot_for_lot"] == 6 * 500
+
+
+def test_many_items_are_saved_read_back_and_checked_one_by_one(demand):
+    demand.write_text(ITEMS)
+    for plan in map(demand.with_name, ("a.json", "a.xlsx", "a.csv")):
+        run("solve", demand, *COSTS, "--out", plan)
+        assert run_json("evaluate", demand, plan, *COSTS)["saving"] == 0
+    plan.write_text("Item,Jan,Feb,Mar,Apr\nA,360,,,\nB,10,,,")
+    result = run("evaluate", demand, plan, *COSTS)
+    assert (result.exit_code, "item B: period 4 is short by 10" in result.stdout) == (1, True)
+
+
+@pytest.mark.parametrize(
+    ("problem", "plan", "cost"),
+    [
+        ({"kind": "eoq", "demand_rate": 100, "setup_cost": 50, "holding_cost": 2}, "25", 100 / 25 * 50 + 25),
+        ({"kind": "lot_sizing", "demand": [1, 200], "setup_cost": 5, "holding_cost": 1}, "1,200", 10),
+    ],
+)
+def test_typed_decisions(tmp_path, problem, plan, cost):
+    (path := tmp_path / "p.json").write_text(json.dumps(problem))
+    assert run_json("evaluate", path, "--plan", plan)["cost"] == pytest.approx(cost)
+
+
+def test_a_typed_policy():
+    # Zheng and Federgruen's optimum for this example is (6, 40).
+    assert run_json("evaluate", "reorder-policy", "--plan", "6,40")["saving"] == 0
+    assert run_json("evaluate", "reorder-policy", "--plan", '{"reorder_point": 6, "order_up_to": 20}')["saving"] > 0
+    assert "one for order_up_to" in run("evaluate", "reorder-policy", "--plan", "6").stderr
+
+
 def test_from_python():
     problem = LotSizing(demand=[90, 120, 80, 70], setup_cost=500, holding_cost=2)
     assert appraise(problem, [360, 0, 0, 0]).to_pandas()["saving"].tolist() == [100, 0, 620, 180, 0]

@@ -53,6 +53,16 @@ def test_every_kind_is_saved_and_read_back(tmp_path, kind):
     assert not appraisal.given.violations
 
 
+@pytest.mark.filterwarnings("ignore::lotsmith.data.ReadingNote")
+@pytest.mark.parametrize("kind", ["eoq", "newsvendor", "reorder_policy", "demand_curve"])
+@pytest.mark.parametrize("ending", ["csv", "xlsx"])
+def test_plans_come_back_from_tables(tmp_path, kind, ending):
+    solution = solved(kind)
+    save(solution, path := tmp_path / f"plan.{ending}")
+    evaluation = solution.problem.evaluate(load_plan(path, solution.problem))
+    assert (evaluation.total, evaluation.violations) == (pytest.approx(solution.objective), ())
+
+
 def test_labels_stay_text_and_come_back(tmp_path):
     solution = solve(PROBLEM)
     save(solution, tmp_path / "plan.csv")

@@ -22,7 +22,7 @@ def test_orders_and_stock():
 
 
 def test_a_long_horizon_is_averaged():
-    ax = plot(solve(LotSizing(demand=[3] * 2500, setup_cost=1, holding_cost=1)))
+    ax = plot(solve(LotSizing(demand=[3] * 1000, setup_cost=1, holding_cost=1)))
     assert set(ax.patches[0].get_data().values) == {3}
     assert "3 periods" in ax.get_ylabel()
 

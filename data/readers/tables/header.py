@@ -15,8 +15,9 @@ Row = tuple[int, list[str]]
 _SEARCHED_ROWS = 60
 _YEAR = re.compile(r"199\d|20[0-4]\d")
 _UNIT = re.compile(
-    r"(in |per )?(units?|order|setup|pcs|pieces|ea|each|qty|cases|k?g|t|tons?|tonnes|l|m|h|hours|stk|stuck|eur|usd|gbp|text|date|number"
-    r"|day|week|month|period|yyyy.*|dd.*|mm.*|)( (per )?(unit|order|setup|period|week|month|day))*"
+    r"(in |per )?(units?|order|setup|pcs|pieces|ea|each|qty|cases|k?g|t|tons?|tonnes|l|m|h|hours|stk|stuck|eur|usd|gbp"
+    r"|text|date|number|day|week|month|period|yyyy.*|dd.*|mm.*|)"
+    r"( (per )?(unit|order|setup|period|week|month|day))*"
 )
 
 

@@ -1,4 +1,4 @@
-"""What the workbook library does not tell about an .xlsx file: a sheet's extent, and the cells that it takes as empty."""
+"""What the workbook library does not tell about an .xlsx file: a sheet's extent, and cells that only seem empty."""
 
 import html
 import io

@@ -65,7 +65,8 @@ HOURS = re.compile(r"\b(hours?|hrs?|h|minutes?|mins?|stunden|heures|horas)\b", r
 MONEY = re.compile(r"[$€£¥₹]|\b(?:eur|usd|gbp|chf)\b", re.IGNORECASE)
 
 _TOTAL = _set("""total, totals, subtotal, sum, summe, gesamt, gesamtsumme, gesamtergebnis, zwischensumme, insgesamt,
-    totale, totaal, totaux, totales, somme, suma, soma, summa, razem, toplam, ytd, итого, всего, 合计, 合計, 总计, 합계""")
+    totale, totaal, totaux, totales, somme, suma, soma, summa, razem, toplam, ytd,
+    итого, всего, 合计, 合計, 总计, 합계""")
 _STATISTIC = _set("""average, avg, mean, median, min, max, minimum, maximum, count, std, stdev, std dev, cv, variance,
     standard deviation, mittelwert, durchschnitt, moyenne""")
 _MEASURE_OF_DEMAND = _set("cost, price, value, revenue, cumulative, cum, growth, error, share, sd, std, date, id")

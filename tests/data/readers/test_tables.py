@@ -243,6 +243,12 @@ def test_a_guessed_code_page_is_noted_and_can_be_named(tmp_path):
     assert read_source(path, {"encoding": "cp1251"}, COSTS)[0].period_labels[0] == "зима"
 
 
+def test_one_stray_byte_does_not_garble_the_other_labels(tmp_path):
+    (path := tmp_path / "a.csv").write_bytes(down("été", "Noël", "Pâques", "?").encode().replace(b"?", b"\xe9"))
+    with pytest.raises(InputError, match="stray byte in line 5"):
+        read_source(path, {}, COSTS)
+
+
 TWO_ITEMS = [
     "Item,Jan,Feb,Mar,Apr / 007,90,120,80,70 / 7.0,1,2,0,4",
     "No,Group,Code,Jan,Feb,Mar,Apr / 1,X,007,90,120,80,70 / 2,X,7.0,1,2,0,4",
