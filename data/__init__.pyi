@@ -8,10 +8,13 @@ from .errors import InputError as InputError
 from .errors import SizeLimitError as SizeLimitError
 from .errors import UnsupportedError as UnsupportedError
 from .examples import example_names as example_names
+from .generators import generate as generate
+from .generators import generate_catalogue as generate_catalogue
 from .life_cycle import LifeCycle as LifeCycle
 from .life_cycle import LifeCyclePlan as LifeCyclePlan
 from .lot_sizing import LotSizing as LotSizing
 from .lot_sizing import LotSizingPlan as LotSizingPlan
+from .multi_item import Item as Item
 from .multi_item import MultiItem as MultiItem
 from .multi_item import MultiItemPlan as MultiItemPlan
 from .newsvendor import Newsvendor as Newsvendor

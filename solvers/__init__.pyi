@@ -1,8 +1,13 @@
 from .appraising import Appraisal as Appraisal
 from .appraising import appraise as appraise
+from .batch import CatalogueSolution as CatalogueSolution
+from .batch import solve_catalogue as solve_catalogue
 from .checking import CrossCheck as CrossCheck
 from .checking import MethodResult as MethodResult
 from .checking import cross_check as cross_check
+from .comparison import Comparison as Comparison
+from .comparison import Study as Study
+from .comparison import compare as compare
 from .conflicts import Conflict as Conflict
 from .explaining import MarginalCosts as MarginalCosts
 from .explaining import find_conflict as find_conflict
@@ -10,3 +15,7 @@ from .explaining import marginal_costs as marginal_costs
 from .solving import Solution as Solution
 from .solving import methods_of as methods_of
 from .solving import solve as solve
+from .stochastic_production import ForecastHorizon as ForecastHorizon
+from .stochastic_production import RollingHorizon as RollingHorizon
+from .stochastic_production import forecast_horizon as forecast_horizon
+from .stochastic_production import rolling_horizon as rolling_horizon

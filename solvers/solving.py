@@ -5,6 +5,7 @@ from dataclasses import replace
 from time import perf_counter
 from typing import Any
 
+from ..data.catalogue import Catalogue
 from ..data.errors import InputError, SizeLimitError, UnsupportedError, unknown_name
 from ..data.options import call_with_options
 from ..data.problem import Plan, Problem
@@ -43,6 +44,8 @@ def solve(
         if method is None:
             return _solve_by_best(target, settings, start, options)
         return solve_by(target, find_method(target.kind, method), settings, start, options)
+    if isinstance(target, Catalogue):
+        raise InputError("this is a catalogue of many items; plan it with `solve_catalogue`")
     if method is not None or options:
         raise InputError("a method and its options belong to `build`; this model is already built")
     from .model_solving import solve_model

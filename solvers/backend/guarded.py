@@ -44,10 +44,10 @@ def _by_highs(program: Program, attempts: Attempts, clock: Clock, tight: bool, s
 
 
 def _by_other_solver(program: Program, attempts: Attempts, settings: Settings, start: Floats | None) -> Outcome:
-    outcome = find_engine(settings.solver)(program, settings, start)
+    outcome = attempts.by(find_engine(settings.solver))(program, settings, start)
     if outcome.values is not None and (whole := attempts.made_whole(program, outcome.values)) is not None:
         outcome = replace(outcome, values=whole)
-    if not attempts.suspect or (outcome.termination in ("limit", "failed") and outcome.bound is None):
+    if not attempts.incurable or (outcome.termination in ("limit", "failed") and outcome.bound is None):
         return outcome
     note = (
         f"the model's numbers are too large or small to trust a proof by {settings.solver}; change units or use highs"
