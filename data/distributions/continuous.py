@@ -13,7 +13,7 @@ from ..errors import InputError
 from ..fields import Floats
 from .base import Distribution
 
-_NODES, _WEIGHTS = leggauss(12)
+_NODES, _WEIGHTS = leggauss(6)
 _UNNOTICEABLE = 1e-12
 
 

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 _MAX_FRACTIONAL_LEVELS = 100_000
 _MAX_WHOLE_LEVELS = 1_500_000
 _IRREGULAR_LEVELS = 4096
+_MAX_SINGLE_UNITS = 1000
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,6 +54,8 @@ def lattice_of(problem: "ReorderPolicy") -> Lattice | None:
     initial = _relevant_stock(problem)
     if isinstance(demand, DiscreteDistribution):
         quantities = np.union1d(demand.values, [0, abs(initial)])
+        if step is None and problem.min_fill_rate and _all_whole(quantities, 1) and demand.high <= _MAX_SINGLE_UNITS:
+            step = 1.0  # a fill rate, unlike a cost, can be best met between the multiples of a pack size
         step = step or _common_step(quantities, demand)
         exact = _all_whole(quantities, step)
     if step is None:

@@ -70,7 +70,8 @@ def roomy_range(problem: "ReorderPolicy") -> tuple[float, float]:
     low, high = range_from_initial_stock(problem, attainable_rate(problem))
     quantity, unfilled = economic_quantity(problem), 1 - (problem.min_fill_rate or 0)
     risk = min(unfilled, 1 if problem.max_stockout_probability is None else problem.max_stockout_probability)
-    high = max(high, float(problem.period.covering(min(risk / 10, 1e-3))) + 1.5 * quantity)
+    room = 1.5 * quantity + (problem.demand.mean if problem.has_service_level else 0)
+    high = max(high, float(problem.period.covering(min(risk / 10, 1e-3))) + room)
     if problem.has_service_level and not problem.lost:
         stretch = 1 / math.sqrt(max(1 - risk, 0.01))
         low = min(low, -1.5 * risk * stretch**2 * (quantity + problem.demand.mean))

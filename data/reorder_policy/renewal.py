@@ -1,6 +1,7 @@
 """The renewal equation: how long stock stays at each level on its way down."""
 
 import math
+from functools import lru_cache
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -61,10 +62,19 @@ def visits(problem: "ReorderPolicy", top: float, bottom: float, discount: float)
         return top - lattice.step * np.arange(count), renewal_density(lattice.masses, discount, count)
     if top <= bottom:
         return np.array([top]), np.ones(1)
-    cells = cell_count(problem.demand, top - bottom)
-    weights = 4 / 3 * _node_weights(problem.demand, top - bottom, cells, discount)
-    weights[::2] -= _node_weights(problem.demand, top - bottom, cells // 2, discount) / 3  # Richardson's extrapolation
-    return np.linspace(top, bottom, cells + 1), weights
+    # Searches slide one width up and down, and rounding alone must not make it a new one.
+    weights = _extrapolated_weights(problem.demand, float(f"{top - bottom:.13g}"), discount)
+    return np.linspace(top, bottom, len(weights)), weights
+
+
+@lru_cache(maxsize=4)
+def _extrapolated_weights(demand: Distribution, width: float, discount: float) -> Floats:
+    """Richardson's extrapolation from two grids."""
+    cells = cell_count(demand, width)
+    weights = 4 / 3 * _node_weights(demand, width, cells, discount)
+    weights[::2] -= _node_weights(demand, width, cells // 2, discount) / 3
+    weights.flags.writeable = False
+    return weights
 
 
 def _node_weights(demand: Distribution, width: float, cells: int, discount: float) -> Floats:

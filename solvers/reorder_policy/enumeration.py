@@ -8,6 +8,7 @@ import numpy as np
 from ...data.errors import check_size
 from ...data.fields import Floats
 from ...data.reorder_policy import ReorderPolicy
+from ...data.reorder_policy.lattice import power_of_two
 from ...data.reorder_policy.ranges import roomy_range
 from ...data.reorder_policy.renewal import cell_masses, renewal_density
 from .found import ROUNDING, Found, may_never_order
@@ -15,6 +16,16 @@ from .found import ROUNDING, Found, may_never_order
 MAX_ENUMERATED_LEVELS = 30_000
 
 _CONTINUOUS_LEVELS = 3_000
+
+
+def within_reach(problem: ReorderPolicy) -> ReorderPolicy:
+    """Irregular values are rounded to a grid in any case, so that grid may as well be one that can be enumerated."""
+    assert problem.lattice is not None
+    if problem.lattice.exact or problem.demand_step:
+        return problem
+    bottom, top = roomy_range(problem)
+    step = power_of_two((top - bottom) / (MAX_ENUMERATED_LEVELS / 3))
+    return problem.replace(demand_step=step) if step > problem.lattice.step else problem
 
 
 def enumerated_optimum(problem: ReorderPolicy) -> tuple[Found, float]:

@@ -4,6 +4,7 @@ from dataclasses import replace
 from typing import Any
 
 from ...data.errors import SizeLimitError, UnsupportedError
+from ...data.problem import Evaluation
 from ...data.reorder_policy import ReorderPolicy, ReorderPolicyPlan
 from ...data.reorder_policy.costing import evaluate_occupancy
 from ...data.reorder_policy.occupancy import policy_occupancy
@@ -12,7 +13,7 @@ from ..registry import Diagnostics, Result, Strategy, register_method, register_
 from ..settings import TOLERANCE, Settings
 from .diagnosis import diagnose
 from .discrete import discrete_optimum, without_demand
-from .enumeration import enumerated_optimum
+from .enumeration import enumerated_optimum, within_reach
 from .found import Found, may_never_order
 from .zheng_federgruen import zheng_federgruen_optimum
 
@@ -52,12 +53,24 @@ def enumeration(problem: ReorderPolicy) -> Result:
     """Every (s,S) in a range; for continuous demand on a grid, and then polished."""
     if problem.demand.mean == 0:
         return _result(problem, without_demand(problem))
-    found, step = enumerated_optimum(problem)
     if problem.lattice is None:
-        from .polishing import polish
+        return _result(problem, _enumerated_continuous(problem))
+    problem = within_reach(problem)
+    return replace(_result(problem, enumerated_optimum(problem)[0]), problem=problem)
 
-        found = polish(problem, found, step)
-    return _result(problem, found)
+
+def _enumerated_continuous(problem: ReorderPolicy) -> Found:
+    from .continuous import continuous_optimum
+    from .polishing import polish
+
+    free = continuous_optimum(problem) if problem.has_service_level else None
+    if free and _evaluation(problem, free.low, free.high).feasible:
+        return free
+    return polish(problem, *enumerated_optimum(problem))
+
+
+def _evaluation(problem: ReorderPolicy, low: float | None, high: float | None) -> Evaluation:
+    return evaluate_occupancy(problem, policy_occupancy(problem, low, high, problem.discount))
 
 
 def _result(problem: ReorderPolicy, found: Found) -> Result:
@@ -82,6 +95,9 @@ def _finish(solution: Solution) -> Solution:
         return replace(nothing, status="unbounded", notes=(*solution.notes, _NO_BEST))
     stationary = problem.stationary(plan)
     notes = [*solution.notes, *problem.demand.notes, *([_FORM_NOTES[plan.form]] if plan.form in _FORM_NOTES else [])]
+    if problem.min_fill_rate and problem.lattice and problem.lattice.step != 1 and problem.demand_step is None:
+        step = problem.lattice.step
+        notes.append(f"stock is counted in multiples of {step:g}; a finer demand_step may meet the fill rate for less")
     return replace(
         solution,
         plan=plan.replace(**stationary.measures()),
@@ -94,7 +110,7 @@ def _never_ordering_wins(problem: ReorderPolicy, solution: Solution) -> bool:
     """A model must order at its lowest level, and so cannot see that free backlog is best left for ever."""
     if problem.lost or not may_never_order(problem) or problem.demand.mean == 0 or solution.status != "optimal":
         return False
-    never = evaluate_occupancy(problem, policy_occupancy(problem, None, None, problem.discount))
+    never = _evaluation(problem, None, None)
     return never.feasible and never.total <= problem.evaluate(solution.plan).total * (1 + 1e-12)
 
 

@@ -9,6 +9,8 @@ from .continuous import cycle_rate, priced
 from .found import Found
 from .scalar import least, root
 
+_SHARE = 1e-4  # the error in the cost is about its square
+
 
 def polish(problem: ReorderPolicy, found: Found, step: float) -> Found:
     if found.low is None or found.high is None:
@@ -31,20 +33,22 @@ class _Search:
         @cache
         def best_for(low: float) -> tuple[float, float, float]:
             ends = max(self._high - reach, low), max(self._high + reach, low)
-            high = least(lambda top: cycle_rate(problem, low, top), *ends)[1]
+            high = least(lambda top: cycle_rate(problem, low, top), *ends, _SHARE)[1]
             return self._figures(low, high)[0], low, high
 
         first, last, initial = max(self._low - reach, self._floor), self._low + reach, problem.initial_stock
         # The cost jumps where s passes the initial stock.
         sides = [(first, initial - 1e-9 * reach), (initial, last)] if first < initial <= last else [(first, last)]
-        return min(best_for(least(lambda low: best_for(low)[0], *side)[1]) for side in sides)
+        return min(best_for(least(lambda low: best_for(low)[0], *side, _SHARE)[1]) for side in sides)
 
     def along_the_service_level(self) -> tuple[float, float, float]:
         """For a given S - s, service only improves as both rise."""
         width = self._high - self._low
         reach = 4 * self._step + 2 * math.sqrt(self._step * width)
-        best_width = least(lambda other: self._best_of_width(other, reach)[0], max(width - reach, 0), width + reach)[1]
-        return min(self._best_of_width(other, reach) for other in (best_width, width))
+        ends = max(width - reach, 0), width + reach
+        best_width = least(lambda other: self._best_of_width(other, reach)[0], *ends, _SHARE)[1]
+        # Steady demand gives many local minima, and a wide search can lose the one that the grid found.
+        return min(self._best_of_width(best_width, reach), self._best_of_width(width, 2 * self._step))
 
     def _best_of_width(self, width: float, reach: float) -> tuple[float, float, float]:
         def rate(low: float) -> float:
@@ -60,7 +64,7 @@ class _Search:
         if excess(low) > 1e-10:  # the root is a jump, where s reaches the initial stock
             low += 1e-9 * reach
         if rate(low + 1e-4 * self._step) < rate(low):
-            low = least(rate, low, last)[1]
+            low = least(rate, low, last, _SHARE)[1]
         return rate(low), low, low + width
 
     def _rate_and_excess_risk(self, low: float, high: float) -> tuple[float, float]:

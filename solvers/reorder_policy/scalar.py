@@ -5,14 +5,14 @@ from collections.abc import Callable
 from scipy.optimize import brentq, minimize_scalar
 
 
-def least(function: Callable[[float], float], low: float, high: float) -> tuple[float, float]:
-    """A local minimum's value and place, or an end of the interval if that is lower."""
+def least(function: Callable[[float], float], low: float, high: float, share: float = 1e-7) -> tuple[float, float]:
+    """A local minimum's value and place, to a `share` of the interval, or an end if that is lower."""
     ends = [(function(low), low), (function(high), high)]
     if high <= low:
         return ends[0]
     # Searching a share of the interval keeps the tolerance relative to its width, not to the size of its ends.
     inside = minimize_scalar(
-        lambda share: function(low + share * (high - low)), bounds=(0, 1), method="bounded", options={"xatol": 1e-7}
+        lambda way: function(low + way * (high - low)), bounds=(0, 1), method="bounded", options={"xatol": share}
     )
     return min(*ends, (float(inside.fun), low + float(inside.x) * (high - low)))
 
