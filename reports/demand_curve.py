@@ -27,10 +27,11 @@ def plot_solution(solution: Solution, ax: Axes | None = None) -> Axes:
     before = np.nextafter(stock.times, -np.inf).clip(0)
     times = np.unique(np.concatenate([np.linspace(0, problem.horizon, _POINTS), before, stock.times, stock.runouts]))
     net, rate = stock.net(times), problem.demand(times)
-    ax.fill_between(times, net.clip(0), color=STOCK, alpha=0.45, linewidth=0, label="stock")
+    if plan.orders:
+        ax.fill_between(times, net.clip(0), color=STOCK, alpha=0.45, linewidth=0, label="stock")
     if stock.short.any():
         ax.fill_between(times, net.clip(max=0), color=SHORTAGE, alpha=0.6, linewidth=0, label="backlog")
-    if plan.orders <= 200:
+    if 0 < plan.orders <= 200:
         ax.vlines(
             stock.times,
             stock.supplied[:-1] - stock.demanded(stock.times),
