@@ -18,11 +18,6 @@ class Segments(NamedTuple):
     slopes: list[float]
 
 
-def count_segments(cost: CostCurve, most: Floats) -> float:
-    """How many segments `curve_segments` gives in all, for amounts up to each of `most`."""
-    return float((most + 1 if cost.quadratic else np.searchsorted(cost.pieces()[0], most, side="right")).sum())
-
-
 def curve_segments(cost: CostCurve, most: int) -> Segments:
     """Exact for whole amounts up to `most`, and never too dear beyond."""
     starts = np.arange(most + 1.0) if cost.quadratic else cost.pieces()[0]

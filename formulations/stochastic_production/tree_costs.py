@@ -1,5 +1,7 @@
 """The cost of every node of the tree."""
 
+from collections import defaultdict
+from collections.abc import Iterator
 from functools import cache
 from typing import Any
 
@@ -7,12 +9,13 @@ import numpy as np
 import pyomo.environ as pyo
 
 from ...data.scenario_tree import ScenarioTree
-from ...data.stochastic_production import StochasticProduction
+from ...data.stochastic_production import CostCurve, StochasticProduction
 from ...data.stochastic_production.nodes import period_nodes
 from ...data.stochastic_production.stages import Integers
 from ..expressions import dot
 from ..registry import Model
-from .segments import Segments, add_segments, count_segments, curve_segments, terminal_segments
+from .segments import Segments, add_segments, curve_segments, terminal_segments
+from .squares import MAX_SQUARE_SEGMENTS, add_squares, is_folded
 from .tree_limits import Limits
 
 _CURVES = {"production": "production", "inventory": "holding", "backlog": "backlog"}
@@ -24,30 +27,59 @@ def amount_nodes(problem: StochasticProduction, tree: ScenarioTree, name: str) -
 
 
 def count_cost_segments(problem: StochasticProduction, tree: ScenarioTree, limits: Limits) -> float:
+    """A fold is counted as four segments."""
     count = len(tree.leaves) * len(problem.terminal_cost.stock) if problem.terminal_cost else 0.0
-    for name, field in _CURVES.items():
-        for stage, nodes in zip(problem.stages, amount_nodes(problem, tree, name), strict=True):
-            if (curve := getattr(stage, field)) is not None:
-                count += count_segments(curve, getattr(limits, name)[nodes])
+    for name in _CURVES:
+        for _, curve, nodes, most in _groups(problem, tree, limits, name):
+            pieces = np.count_nonzero(curve.pieces()[0] <= most)
+            if is_folded(curve, most):
+                count += len(nodes) * (pieces + MAX_SQUARE_SEGMENTS + 4 * np.log2(most / MAX_SQUARE_SEGMENTS))
+            else:
+                count += len(nodes) * (most + 1 if curve.quadratic else pieces)
     return count
+
+
+def _groups(
+    problem: StochasticProduction, tree: ScenarioTree, limits: Limits, name: str
+) -> Iterator[tuple[int, CostCurve, list[int], int]]:
+    """Nodes that share a period, from 0, a cost of the variable `name`, and the last amount that starts a segment."""
+    for period, (stage, nodes) in enumerate(zip(problem.stages, amount_nodes(problem, tree, name), strict=True)):
+        if (curve := getattr(stage, _CURVES[name])) is not None:
+            # What a unit beyond capacity would cost need not be convex, so it gets no segment.
+            last = max(stage.capacity - 1, 0) if name == "production" else np.inf
+            groups = defaultdict(list)
+            for node, most in zip(nodes.tolist(), np.minimum(getattr(limits, name)[nodes], last).tolist(), strict=True):
+                groups[int(most)].append(node)
+            yield from ((period, curve, group, most) for most, group in groups.items())
+
+
+def _discounted_costs(
+    model: Model, problem: StochasticProduction, limits: Limits, name: str
+) -> Iterator[tuple[int, Any]]:
+    segments: dict[int, Segments] = {}
+    weights: dict[int, float] = {}
+    squared: dict[int, int] = {}
+    factors: dict[int, float] = {}
+    straight = cache(lambda curve: curve.replace(quadratic=0))
+    for period, curve, nodes, most in _groups(problem, model.tree, limits, name):
+        weights |= dict.fromkeys(nodes, problem.discount**period)
+        if folded := is_folded(curve, most):
+            squared |= dict.fromkeys(nodes, most + 1)
+            factors |= dict.fromkeys(nodes, problem.discount**period * curve.quadratic)
+        segments |= dict.fromkeys(nodes, curve_segments(straight(curve) if folded else curve, most))
+    for node, cost in add_segments(model, name, model.component(name), segments).items():
+        yield node, weights[node] * cost
+    for node, square in add_squares(model, name, squared).items():
+        yield node, factors[node] * square
 
 
 def add_costs(model: Model, problem: StochasticProduction, limits: Limits) -> None:
     """`node_cost` is discounted: the node's stock, and the production that it decides."""
     tree: ScenarioTree = model.tree
     terms: list[list[Any]] = [[] for _ in range(len(tree))]
-    for name, field in _CURVES.items():
-        segments: dict[int, Segments] = {}
-        most, weight = getattr(limits, name).astype(int).tolist(), np.zeros(len(tree))
-        for period, (stage, nodes) in enumerate(zip(problem.stages, amount_nodes(problem, tree, name), strict=True)):
-            weight[nodes] = problem.discount**period
-            if (curve := getattr(stage, field)) is not None:
-                # What a unit beyond capacity would cost need not be convex, so it gets no segment.
-                last = max(stage.capacity - 1, 0) if name == "production" else np.inf
-                shared = {top: curve_segments(curve, int(min(top, last))) for top in {most[node] for node in nodes}}
-                segments |= {node: shared[most[node]] for node in nodes.tolist()}
-        for node, cost in add_segments(model, name, model.component(name), segments).items():
-            terms[node].append(float(weight[node]) * cost)
+    for name in _CURVES:
+        for node, cost in _discounted_costs(model, problem, limits, name):
+            terms[node].append(cost)
     for period, (stage, nodes) in enumerate(zip(problem.stages, model.period_nodes, strict=True)):
         for node in nodes.tolist() if stage.setup else ():
             terms[node].append(problem.discount**period * stage.setup * model.setup[node])

@@ -117,7 +117,7 @@ def open_bracket(tails: Tails, start: int, stock: int, method: str, solver: str 
 
 
 def bounding_decisions(bracket: Bracket) -> tuple[Callable[[int], int], Callable[[int], int]]:
-    """The lower and the upper decision as functions of the forecast's length. One never falls, the other never rises."""
+    """The lower and upper decision as functions of the forecast's length. One never falls, the other never rises."""
     lower, upper = (cache(partial(bracket.optimal_productions, side)) for side in ("lower", "upper"))
     return lambda periods: lower(periods)[1], lambda periods: upper(periods)[0]
 
