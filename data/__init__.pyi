@@ -40,4 +40,5 @@ from .schema import problem_schema as problem_schema
 from .solution import Solution as Solution
 from .stochastic_production import StochasticProduction as StochasticProduction
 from .stochastic_production import StochasticProductionPlan as StochasticProductionPlan
+from .stochastic_production import stochastically_dominates as stochastically_dominates
 from .writers import save as save

@@ -4,5 +4,6 @@ from .comparison import save_comparison as save_comparison
 from .lot_path import plot_path as plot_path
 from .plots import plot as plot
 from .plots import save_plot as save_plot
+from .stochastic_production import plot_horizon as plot_horizon
 from .text import print_check as print_check
 from .text import print_solution as print_solution

@@ -11,7 +11,7 @@ from ..data.stochastic_production import StochasticProduction, StochasticProduct
 from ..data.stochastic_production.costing import outcomes
 from ..data.stochastic_production.nodes import by_node, node_stock
 from ..solvers.stochastic_production import ForecastHorizon, RollingHorizon
-from .plots import ACCENT, DEMAND, PRODUCTION, SHORTAGE, STOCK, literal, prepare_axes
+from .plots import ACCENT, DEMAND, PRODUCTION, SHORTAGE, STOCK, label_periods, literal, prepare_axes
 from .text import show
 from .trees import plot_tree
 
@@ -96,11 +96,12 @@ def _plot_run(run: RollingHorizon, ax: Axes | None) -> Axes:
             bars = ax.bar([row.period for row in rows], [row.production for row in rows], color=colour, label=label)
             if rows is certified and len(run.periods) <= 40:
                 ax.bar_label(bars, [str(row.forecast_horizon) for row in rows], color=PRODUCTION, fontsize=8, padding=3)
-    columns = run.table()
-    ax.plot(columns["period"], columns["demand"], "_", color="black", markersize=9, mew=2, label="demand")
-    ax.plot(columns["period"], columns["closing_stock"], color=STOCK, label="closing stock")
+    columns, periods = run.table(), range(1, len(run.periods) + 1)
+    ax.plot(periods, columns["demand"], "_", color="black", markersize=9, mew=2, label="demand")
+    ax.plot(periods, columns["closing_stock"], color=STOCK, label="closing stock")
     ax.axhline(0, color=DEMAND, linewidth=0.6)
-    return _finished(ax)
+    label_periods(_finished(ax), run.problem.period_labels, len(periods))
+    return ax
 
 
 def _finished(ax: Axes) -> Axes:

@@ -4,9 +4,11 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from ..output import JsonFlag, print_json, print_notes
+from ..saving import refuse_overwriting
 from ..source import Source, SourceOptions
 
 if TYPE_CHECKING:
+    from ...data.stochastic_production import StochasticProduction
     from ...solvers.stochastic_production import ForecastHorizon, RollingHorizon
 
 
@@ -25,38 +27,42 @@ def horizon(
         str | None, typer.Option(metavar="D1,D2,...", help="The demands of a rolling run; drawn at random by default.")
     ] = None,
     seed: Annotated[int | None, typer.Option(help="The seed of a rolling run's random demands.")] = None,
+    against: Annotated[
+        str | None, typer.Option(metavar="SOURCE", help="Say in which periods demand dominates this problem's.")
+    ] = None,
     out: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Write the bounds, or the rolling run, as CSV, Excel or JSON.")
+        Path | None, typer.Option(metavar="FILE", help="Write the result as .csv, .tsv, .xlsx or .json.")
     ] = None,
     plot: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Draw the bounds, or the rolling run, as PNG, SVG or PDF.")
+        Path | None, typer.Option(metavar="FILE", help="Draw the bounds, or the rolling run, as .png, .svg or .pdf.")
     ] = None,
     as_json: JsonFlag = False,
 ) -> None:
     """Find how far ahead demand must be forecast to be sure of the first production."""
-    from ...data.writers import check_table_path, write_table
+    from ...data.writers import check_table_path
     from ...solvers.stochastic_production import forecast_horizon, rolling_horizon
 
     if out:
         check_table_path(out)
+        refuse_overwriting("--out", out, source, against)
     if plot:
-        from ...reports import plots, stochastic_production
+        from ...reports.plots import check_picture_path
 
-        plots.check_picture_path(plot)
+        check_picture_path(plot)
     demand = None if realised is None else _numbers(realised)
     problem: Any = reading.load_problem(source)
     how: dict[str, Any] = {"method": method, "solver": solver, "uncertain_costs": uncertain_costs}
     found, run = forecast_horizon(problem, **how), None
+    dominance = None if against is None else _dominance(problem, against)
     if rolling or demand is not None or seed is not None:
         run = rolling_horizon(problem, demand, seed=seed, **how)
-    if out:
-        write_table(out, (run or found).table())
-    if plot:
-        plots.save_plot(stochastic_production.plot_horizon(run or found), plot)
+    content = found.to_dict() | ({"rolling": run.to_dict()} if run else {})
+    content |= {"dominance": dominance} if dominance else {}
+    _save(run or found, content, out, plot)
     if as_json:
-        print_json(found.to_dict() | ({"rolling": run.to_dict()} if run else {}))
+        print_json(content)
     else:
-        _print(found, run)
+        _print(found, run, dominance)
     print_notes(dict.fromkeys([*found.notes, *(run.notes if run else ())]))
 
 
@@ -64,25 +70,52 @@ def _numbers(text: str) -> list[float]:
     from ...data.errors import InputError
 
     try:
-        return [float(word) for word in text.split(",")]
+        return [float(word) for word in text.removeprefix("[").removesuffix("]").split(",")]
     except ValueError:
         raise InputError(f"--realised takes numbers with commas between them, not {text!r}") from None
 
 
-def _print(found: "ForecastHorizon", run: "RollingHorizon | None") -> None:
-    from ...reports.text import columns_table, plain_console, show
+def _dominance(problem: "StochasticProduction", source: str) -> list[str]:
+    """For each period, how its demand stands to that of the problem in `source`."""
+    from ...data.errors import InputError
+    from ...data.stochastic_production import StochasticProduction, stochastically_dominates
 
-    console, (least, most) = plain_console(), found.production_range
-    if found.forecast_horizon is None:
-        console.print("no forecast horizon within the forecast", style="bold")
-        console.print(f"first production: from {show(least)} to {show(most)}, depending on later demand")
-    else:
-        ties = f" (as is any up to {show(most)})" if most > least else ""
-        console.print(f"forecast horizon: {found.forecast_horizon} ({found.method})", style="bold")
-        console.print(f"first production: {show(least)} is optimal{ties}, whatever demand follows the horizon")
-    console.print()
-    console.print(columns_table(found.table()))
-    if run:
-        console.print()
-        console.print(f"rolling run: cost {show(run.cost)}", style="bold")
-        console.print(columns_table(run.table()))
+    other = SourceOptions().load_problem(source)
+    if not isinstance(other, StochasticProduction) or other.periods != problem.periods:
+        raise InputError(f"--against needs a stochastic_production problem of {problem.periods} periods")
+    words = {(True, True): "equal", (True, False): "larger", (False, True): "smaller", (False, False): "neither"}
+    pairs = zip(problem.demand, other.demand, strict=True)
+    return [words[stochastically_dominates(own, its), stochastically_dominates(its, own)] for own, its in pairs]
+
+
+def _save(
+    result: "ForecastHorizon | RollingHorizon", content: dict[str, Any], out: Path | None, plot: Path | None
+) -> None:
+    from ...data.writers import write_json, write_table
+
+    if out:
+        if out.suffix.lower() == ".json":
+            write_json(out, content)
+        else:
+            write_table(out, result.table())
+        typer.echo(f"wrote {out}", err=True)
+    if plot:
+        from matplotlib.figure import Figure
+
+        from ...reports.plots import save_plot
+        from ...reports.stochastic_production import plot_horizon
+
+        save_plot(plot_horizon(result, Figure(figsize=(8, 4.5), layout="constrained").subplots()), plot)
+        typer.echo(f"wrote {plot}", err=True)
+
+
+def _print(found: "ForecastHorizon", run: "RollingHorizon | None", dominance: list[str] | None) -> None:
+    from ...reports.text import columns_table, plain_console
+
+    sections = [(result.headline, result.table()) for result in (found, run) if result]
+    if dominance:
+        sections.append(("stochastic dominance", {"period": found.problem.labels, "demand": dominance}))
+    console = plain_console()
+    for number, (headline, columns) in enumerate(sections):
+        console.print("\n" * bool(number) + headline + "\n", style="bold")
+        console.print(columns_table(columns))

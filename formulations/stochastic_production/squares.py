@@ -16,6 +16,8 @@ from ..registry import Model
 from .segments import add_segments, curve_segments
 
 MAX_SQUARE_SEGMENTS = 32
+MAX_SQUARED = 200_000
+"""Terms as large as its square cancel, and a solver's digits must outlast that."""
 
 
 def is_folded(cost: CostCurve, most: float) -> bool:

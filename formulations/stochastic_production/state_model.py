@@ -41,7 +41,9 @@ def add_balances(model: Model, problem: StochasticProduction, leaving: Flow, arr
     def reaching(period: int, stock: int) -> Any:
         """Between two decisions comes one demand: the earlier period's, or the later one's if that is seen first."""
         if period == 1:
-            seen = problem.stages[0].seen
+            seen, first = problem.stages[0].seen, model._ranges.spans[0]
+            if stock == first.lowest and stock + problem.stages[0].capacity < first.floor:
+                return RUNS  # there is no plan, however rare this stock is, and a solver must not overlook it
             return RUNS * float(seen.probability[seen.values == problem.initial_inventory - stock].sum())
         demand = problem.stages[period - (1 if problem.demand_seen_first else 2)].demand
         span = model._ranges.spans[period - 2]

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
+from ...data.errors import check_size
 from ...data.scenario_tree import ScenarioTree
 from ...data.stochastic_production import CostCurve, StochasticProduction
 from ...data.stochastic_production.nodes import period_nodes
@@ -15,7 +16,7 @@ from ...data.stochastic_production.stages import Integers
 from ..expressions import dot
 from ..registry import Model
 from .segments import Segments, add_segments, curve_segments, terminal_segments
-from .squares import MAX_SQUARE_SEGMENTS, add_squares, is_folded
+from .squares import MAX_SQUARE_SEGMENTS, MAX_SQUARED, add_squares, is_folded
 from .tree_limits import Limits
 
 _CURVES = {"production": "production", "inventory": "holding", "backlog": "backlog"}
@@ -33,6 +34,7 @@ def count_cost_segments(problem: StochasticProduction, tree: ScenarioTree, limit
         for _, curve, nodes, most in _groups(problem, tree, limits, name):
             pieces = np.count_nonzero(curve.pieces()[0] <= most)
             if is_folded(curve, most):
+                check_size("units under a quadratic cost", most, MAX_SQUARED, "count in larger units")
                 count += len(nodes) * (pieces + MAX_SQUARE_SEGMENTS + 4 * np.log2(most / MAX_SQUARE_SEGMENTS))
             else:
                 count += len(nodes) * (most + 1 if curve.quadratic else pieces)

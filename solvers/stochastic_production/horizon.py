@@ -1,7 +1,7 @@
 """The minimal forecast horizon (Garcia and Smith 1997, with the corrected stopping rule)."""
 
 from bisect import bisect_left
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass, field, fields
 from functools import cache, partial
 from typing import Any, Literal, Protocol
@@ -11,6 +11,7 @@ from ...data.solution import to_plain
 from ...data.stochastic_production import StochasticProduction
 from .assumptions import demand_notes
 from .bracketing import RecursiveBracket
+from .tabular import Tabular
 from .tails import Side, Tails
 
 HORIZON_FORMAT_VERSION = 1
@@ -33,7 +34,9 @@ class DecisionBounds:
 
 
 @dataclass(frozen=True, kw_only=True)
-class ForecastHorizon:
+class ForecastHorizon(Tabular):
+    """How far ahead demand matters to the first production, and the bounds on it at each length of forecast."""
+
     problem: StochasticProduction = field(repr=False)
     status: Literal["optimal", "feasible"]
     """`optimal` with a certificate; `feasible` if the forecast ran out first."""
@@ -52,8 +55,15 @@ class ForecastHorizon:
     discretisation: dict[str, Any] | None = None
     notes: tuple[str, ...] = ()
 
-    def table(self) -> dict[str, list[int]]:
-        """`decisions` as columns, for printing, spreadsheets and pandas."""
+    @property
+    def headline(self) -> str:
+        least, most = self.production_range
+        if self.forecast_horizon is None:
+            return f"no forecast horizon yet: make {least:,} to {most:,} first, depending on demand after the forecast"
+        ties = f" (or any up to {most:,})" if most > least else ""
+        return f"forecast horizon {self.forecast_horizon}: make {least:,} first{ties}, whatever demand follows"
+
+    def table(self) -> dict[str, Sequence[Any]]:
         return {item.name: [getattr(row, item.name) for row in self.decisions] for item in fields(DecisionBounds)}
 
     def to_dict(self) -> dict[str, Any]:
@@ -82,7 +92,7 @@ def forecast_horizon(
     lower, upper = bounding_decisions(bracket)
     horizon = first_meeting(lower, upper, problem.periods, method)
     used = horizon or problem.periods
-    ran_out = f"the forecast ran out: the best first production is still anything from {lower(used)} to {upper(used)}"
+    ran_out = f"the forecast ran out after {used} periods; a longer one or a lower max_demand may settle the decision"
     cost = bracket.cost("lower", used)
     return ForecastHorizon(
         problem=problem,

@@ -6,11 +6,13 @@ from typing import Any
 
 import numpy as np
 
+from ...data.display import show
 from ...data.errors import InputError
 from ...data.fields import Count, Series
 from ...data.record import Record
 from ...data.stochastic_production import StochasticProduction
 from .horizon import bounding_decisions, choose_method, conditions, first_meeting, open_bracket
+from .tabular import Tabular
 from .tails import Tails
 
 
@@ -30,15 +32,23 @@ class RollingPeriod:
 
 
 @dataclass(frozen=True)
-class RollingHorizon:
+class RollingHorizon(Tabular):
+    """One path of demand, with each period's decision certified from the forecast that is left."""
+
+    problem: StochasticProduction = field(repr=False)
     periods: tuple[RollingPeriod, ...] = field(repr=False)
     cost: float
     """The discounted cost of the run."""
     notes: tuple[str, ...] = ()
 
-    def table(self) -> dict[str, list[Any]]:
-        """`periods` as columns, for printing, spreadsheets and pandas."""
-        return {item.name: [getattr(row, item.name) for row in self.periods] for item in fields(RollingPeriod)}
+    @property
+    def headline(self) -> str:
+        certified = sum(row.forecast_horizon is not None for row in self.periods)
+        return f"rolling run: cost {show(self.cost)}, {certified} of {len(self.periods)} decisions certified"
+
+    def table(self) -> dict[str, Sequence[Any]]:
+        columns = {item.name: [getattr(row, item.name) for row in self.periods] for item in fields(RollingPeriod)}
+        return {**columns, "period": self.problem.labels[: len(self.periods)]}
 
     def to_dict(self) -> dict[str, Any]:
         """The JSON form."""
@@ -79,7 +89,7 @@ def rolling_horizon(
     if uncertified := sum(row.forecast_horizon is None for row in rows):
         notes.append(f"the forecast ran out in {uncertified} of {len(rows)} periods, where the lower decision was made")
     total = sum(problem.discount ** (row.period - 1) * row.cost for row in rows)
-    return RollingHorizon(tuple(rows), total, tuple(notes))
+    return RollingHorizon(problem, tuple(rows), total, tuple(notes))
 
 
 def _realised(tails: Tails, path: _Path) -> list[int]:
