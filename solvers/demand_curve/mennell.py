@@ -15,8 +15,8 @@ def mennell_optimum(problem: DemandCurve, counts: range) -> tuple[float, list[fl
     )
     if not (demand and setup and holding and any(demand) and len(demand) <= 2 and len(setup) == len(holding) == 1):
         raise UnsupportedError("mennell needs a linear polynomial for demand, and constant costs")
-    if problem.discount_rate is not None or problem.has_random_lead_time:
-        raise UnsupportedError("mennell does not support discount_rate or a random lead_time")
+    if problem.discount_rate is not None or problem.features() - {"orders", "max_orders"}:
+        raise UnsupportedError("mennell is for Model I, without discounting")
     level, slope = (*demand, 0.0)[:2]
 
     def best_with(orders: int) -> tuple[float, list[float]]:

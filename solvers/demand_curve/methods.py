@@ -1,5 +1,6 @@
 """The demand-curve methods by name, and which one `solve` picks."""
 
+from contextlib import suppress
 from dataclasses import replace
 from math import ceil
 from typing import Any
@@ -8,7 +9,7 @@ from ...data.demand_curve import DemandCurve
 from ...data.demand_curve.spacing import likely_orders
 from ...data.errors import UnsupportedError
 from ..registry import Result, Strategy, register_method, register_strategy
-from ..settings import TOLERANCE
+from ..settings import TOLERANCE, same_cost
 from .advances import with_advances
 from .diagnosis import diagnose
 from .fibonacci import search_table
@@ -24,7 +25,6 @@ from .table import Table
 _KIND = "demand_curve"
 _FREE = ("shortage", "market_entry", "quantity_cost")
 _COUNTED = (*_FREE, "orders", "max_orders")
-_COARSEST_OPTIMAL = 2e-3
 _BINDING = "sweep does not support a max_orders that binds"
 
 
@@ -100,6 +100,8 @@ def fibonacci(problem: DemandCurve, *, refine: bool = True) -> Result:
 @register_method("mennell", kind=_KIND, supports=("orders", "max_orders"), role="relaxation")
 def mennell(problem: DemandCurve) -> Result:
     """Mennell's equations for linear demand, in continuous time: on a grid, a lower bound."""
+    if problem.has_random_lead_time:
+        raise UnsupportedError("mennell does not support a random lead_time")
     is_free = problem.orders is None and problem.max_orders is None
     continuous = problem.replace(grid=None, max_orders=problem.grid if is_free else problem.max_orders)
     if cause := continuous.infeasibility():
@@ -122,11 +124,13 @@ def _on_grid(problem: DemandCurve, schedule: Schedule) -> Result:
 def _refined(problem: DemandCurve, found: Refinement) -> Result:
     details = {"rounds": found.rounds, "most_nodes": found.most_nodes, "resolution": found.resolution}
     result = _result(problem, found.schedule, details=details)
-    if found.resolution > _COARSEST_OPTIMAL:
-        note = "the search could not rule out a cheaper plan; with a grid, the best plan on it is proven"
-        return replace(result, status="feasible", notes=(note,))
-    note = f"many plans nearly tie; one that the search passed over could save up to {found.resolution:.1e} of the cost"
-    return replace(result, notes=(note,)) if found.resolution > TOLERANCE else result
+    if found.resolution <= TOLERANCE:
+        return result
+    with suppress(UnsupportedError):
+        if same_cost(found.schedule.cost, mennell_optimum(problem, allowed_counts(problem))[0]):
+            return result
+    note = "too many plans nearly tie to follow them all, so this is the best that was met; a grid gives a proof"
+    return replace(result, status="feasible", bound=found.schedule.cost * (1 - found.resolution), notes=(note,))
 
 
 def _preference(problem: DemandCurve) -> tuple[str, ...]:

@@ -65,7 +65,8 @@ def refine_by_table(integrals: Integrals, counts: range) -> Refinement:
     found = _zoom(grid, TableRound(network, counts, None if whole else windows_for(network, counts)), counts)
     # The windows prove nothing with a nonlinear quantity cost, or for orders that coincide, which a sweep cannot place.
     apart = np.diff(found.schedule.order_times).min(initial=np.inf) > 1e-8 * integrals.problem.horizon
-    return found if whole or (integrals.price and apart) else replace(found, resolution=1.0)
+    proven = whole or (integrals.price and apart) or found.schedule.cost == 0
+    return found if proven else replace(found, resolution=1.0)
 
 
 def table_cells(integrals: Integrals, orders: float, rows: float) -> int:
@@ -81,7 +82,8 @@ def _cells(integrals: Integrals, orders: float) -> int:
 
 def _zoom(grid: Grid, current: SweepRound, counts: range) -> Refinement:
     integrals, best = grid.integrals, current.schedule
-    followed = max(_NODES if integrals.price else _NODES_WITH_QUANTITY_COST, 32 * best.orders) // SPLIT
+    budget = _NODES if integrals.price else _NODES_WITH_QUANTITY_COST
+    followed = max(budget, 32 * best.orders) // SPLIT
     most_nodes, gain, floor = 0, np.inf, np.inf  # no plan that was passed over costs less than `floor`
     while True:
         schedule, most_nodes = current.schedule, max(most_nodes, len(grid.times))
@@ -89,11 +91,15 @@ def _zoom(grid: Grid, current: SweepRound, counts: range) -> Refinement:
         if max(error, gain) <= _TARGET * schedule.cost + noise or grid.round == _MAX_ROUNDS:
             break
         through, ceiling = current.widened_through(), schedule.cost + error + noise
-        if np.count_nonzero(through <= ceiling) > followed:  # too many to follow: keep the most promising
+        # The whole budget is spent only while every candidate has been followed, and a proof is still in reach.
+        room = max(followed, budget / current.effort) if floor >= schedule.cost * (1 - _TARGET) else followed
+        if np.count_nonzero(through <= ceiling) > room:  # too many to follow: keep the most promising
             ceiling = max(np.partition(through, followed)[followed], schedule.cost + noise)
             floor = min(floor, ceiling - error)
         kept = through <= ceiling
-        if np.count_nonzero(kept) > 2 * followed:  # a wide tie, as when holding is free: any one plan will do
+        if np.count_nonzero(kept) > max(
+            room, 2 * followed
+        ):  # a wide tie, as when holding is free: any one plan will do
             on_path = np.isin(grid.times, [schedule.order_times, schedule.runouts])
             kept &= np.convolve(on_path, np.ones(5), "same") > 0
         grid = grid.split(kept)

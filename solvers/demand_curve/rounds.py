@@ -11,10 +11,15 @@ from .table import Table
 
 _MARGIN = 2
 """Nodes that are kept on each side of a promising one."""
+_ROWS_A_SWEEP = 5
+"""So many rows of the table take about as long as one sweep."""
 
 
 class SweepRound:
     """With any number of orders."""
+
+    effort = 1.0
+    """The work for each node, relative to a sweep's."""
 
     def __init__(self, network: Network) -> None:
         self.network, self._sweep = network, Sweep.forward(network)
@@ -40,6 +45,7 @@ class TableRound(SweepRound):
     def __init__(self, network: Network, counts: range, windows: Floats | None = None) -> None:
         self.network, self._counts, self._table = network, counts, Table(network, windows)
         self.schedule = self._table.schedule(self._table.best_count(counts))
+        self.effort = max(sum(len(row.nodes) for row in self._table.rows) / len(network.times) / _ROWS_A_SWEEP, 1.0)
 
     @cached_property
     def _by_row(self) -> list[Floats]:
