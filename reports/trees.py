@@ -14,7 +14,7 @@ from .plots import DEMAND, PRODUCTION, SHORTAGE, prepare_axes
 from .text import show
 
 MAX_DRAWN_NODES = 1_500
-_MAX_LABELS_IN_STAGE = 9
+_MAX_LABELS_IN_STAGE, _MAX_LOTS_IN_LABEL = 9, 3
 
 
 def plot_tree(
@@ -43,7 +43,7 @@ def plot_tree(
     if (making := drawn & (made > 0)).any():
         area = 14 + 260 * made[making] / made[making].max()
         ax.scatter(*points[making].T, area, PRODUCTION, edgecolors="white", linewidths=0.5, label="makes a lot")
-        _label_lots(ax, tree, points, np.where(making, made, 0))
+        _label_lots(ax, tree, points, np.where(making, made, 0), points[drawn, 1].max())
     if (short := drawn & (owed > 0)).any():
         ax.scatter(*points[short].T, 14, SHORTAGE, marker="x", linewidths=0.9, label="is short")
     if making.any() or short.any():
@@ -61,14 +61,15 @@ def _by_node(tree: ScenarioTree, name: str, values: ArrayLike | None) -> Any:
     return array
 
 
-def _label_lots(ax: Axes, tree: ScenarioTree, points: Any, made: Any) -> None:
-    """Write each lot beside its node, in stages that have room, skipping any that would cover another."""
-    spacing = 0.04 * points[made > 0, 1].max()
+def _label_lots(ax: Axes, tree: ScenarioTree, points: Any, made: Any, height: float) -> None:
+    """Write each lot beside its node, in stages that have room. Lots that are close share a label, from the lowest."""
     for nodes in tree.stages:
-        lots, previous = nodes[made[nodes] > 0], -np.inf
-        for node in lots[np.argsort(points[lots, 1])] if len(lots) <= _MAX_LABELS_IN_STAGE else ():
-            if points[node, 1] - previous >= spacing:
-                previous = points[node, 1]
-                text = show(round(made[node]) if made[node] >= 100 else float(f"{made[node]:.3g}"))
+        lots = nodes[made[nodes] > 0]
+        if not 0 < len(lots) <= _MAX_LABELS_IN_STAGE:
+            continue
+        lots = lots[np.argsort(points[lots, 1])]
+        for group in np.split(lots, np.flatnonzero(np.diff(points[lots, 1]) > 0.04 * height) + 1):
+            if len(group) <= _MAX_LOTS_IN_LABEL:
+                text = " | ".join(show(round(lot) if lot >= 100 else float(f"{lot:.3g}")) for lot in made[group])
                 style: dict[str, Any] = {"color": PRODUCTION, "fontsize": 8, "ha": "right"}
-                ax.annotate(text, points[node], (-5, 7), textcoords="offset points", **style)
+                ax.annotate(text, points[group[-1]], (-7, 7), textcoords="offset points", **style)

@@ -93,7 +93,7 @@ class LifeCycle(Problem):
 
     def lognormal(self) -> LognormalShocks:
         if self.sigma is None:
-            raise UnsupportedError("this is for the continuous model, with sigma, and the problem is a tree")
+            raise UnsupportedError("the continuous model needs sigma, and takes no tree of demand")
         return LognormalShocks.of(self.revision(), self.sigma, self.mu)
 
     def tree(self) -> ScenarioTree:

@@ -20,7 +20,7 @@ MAX_SIMULATED_DEMANDS = 50_000_000
 
 _PARTS = ("setup", "unit", "holding", "backlog", "make_up", "salvage")
 _BATCHES, _T_QUANTILE = 16, 2.1314  # Student's t at 97.5% with 15 degrees of freedom
-_LATTICE_POINTS = 8192
+_LATTICE_POINTS, _TILTED_EVERY, _TILT = 8192, 4, 3.0
 
 
 @dataclass(frozen=True)
@@ -58,18 +58,28 @@ def simulate_policy(problem: "LifeCycle", plan: LifeCyclePlan, *, runs: int = 16
     """Follow a policy through independent random lives of the continuous model."""
     generator = _generator(problem, runs, 100 * _BATCHES, seed)
     shape = (problem.periods, -(-runs // _BATCHES))
-    return _estimate(problem, plan, (generator.standard_normal(shape) for _ in range(_BATCHES)))
+    return _estimate(problem, plan, ((generator.standard_normal(shape), np.ones(shape[1])) for _ in range(_BATCHES)))
 
 
 def integrate_policy(problem: "LifeCycle", plan: LifeCyclePlan) -> Simulation:
-    """The same over evenly spread lives (shifted Kronecker lattices), which is more accurate and never varies."""
+    """The same over evenly spread lives (shifted Kronecker lattices), which is more accurate and never varies.
+
+    Some lives are moved towards high demand and weighted down, since rare shortages can make up most of the cost.
+    """
     from scipy.special import ndtri
 
     primes = islice((n for n in count(2) if all(n % d for d in range(2, int(n**0.5) + 1))), problem.periods)
     lattice = np.outer(np.sqrt(list(primes)), np.arange(_LATTICE_POINTS))
     shifts = np.random.default_rng(1971).random((_BATCHES, problem.periods, 1))
-    folded = (2 * np.abs(lattice + shift - np.rint(lattice + shift)) for shift in shifts)
-    return _estimate(problem, plan, (ndtri(np.clip(points, 1e-15, 1 - 1e-15)) for points in folded))
+    spread = np.sqrt(np.diff(problem.lognormal().growth()[1]))
+    tilt, tilted = _TILT * spread / (np.linalg.norm(spread) or 1), _LATTICE_POINTS // _TILTED_EVERY
+
+    def batch(shift: Floats) -> tuple[Floats, Floats]:
+        scores = ndtri(np.clip(2 * np.abs(lattice + shift - np.rint(lattice + shift)), 1e-15, 1 - 1e-15))
+        scores[:, :tilted] += tilt[:, None]
+        return scores, 1 / (1 + np.expm1(tilt @ scores - tilt @ tilt / 2) / _TILTED_EVERY)
+
+    return _estimate(problem, plan, map(batch, shifts))
 
 
 def cost_policy(problem: "LifeCycle", plan: LifeCyclePlan) -> Evaluation:
@@ -113,16 +123,17 @@ def _costs(problem: "LifeCycle", plan: LifeCyclePlan, forecasts: Floats, demand:
     return costs
 
 
-def _estimate(problem: "LifeCycle", plan: LifeCyclePlan, batches: Iterable[Floats]) -> Simulation:
-    """Batch means, less what is explained by the luck of each period's demand, whose true mean is known."""
+def _estimate(problem: "LifeCycle", plan: LifeCyclePlan, batches: Iterable[tuple[Floats, Floats]]) -> Simulation:
+    """Means of batches of scores and weights, less what the luck of demand explains, whose true mean is known."""
     expected = problem.lognormal().expected_demand(problem.initial_forecast or 0.0)
     if len(plan.policy) != problem.periods:
         raise InputError(f"the plan has rules for {len(plan.policy)} periods, but the problem has {problem.periods}")
     varies = problem.lognormal().growth()[1][1:] * expected > 0
     means, luck, spread, joint, runs = [], [], 0.0, 0.0, 0
-    for scores in batches:
+    for scores, weights in batches:
         forecasts, demand = _lives(problem, scores)
         costs, surprise = _costs(problem, plan, forecasts, demand), demand[varies] / expected[varies, None] - 1
+        costs, surprise = costs * weights, np.vstack([surprise * weights, weights - 1])
         means.append(costs.mean(axis=1))
         luck.append(surprise.mean(axis=1))
         surprise -= luck[-1][:, None]

@@ -11,6 +11,8 @@ from .plan import LifeCyclePlan
 if TYPE_CHECKING:
     from .problem import LifeCycle
 
+_FORECASTS_IN_PERIOD = 12
+
 
 def node_table(problem: "LifeCycle", plan: LifeCyclePlan) -> dict[str, Sequence[Any]]:
     """A row for each node: the demand just seen, the stock that `period` opens with, and what it makes."""
@@ -30,12 +32,13 @@ def node_table(problem: "LifeCycle", plan: LifeCyclePlan) -> dict[str, Sequence[
 
 
 def policy_table(problem: "LifeCycle", plan: LifeCyclePlan) -> dict[str, Sequence[Any]]:
-    """s(X) and S(X) at each period's likely forecasts. An exception has a row of its own, with `from_stock`."""
+    """s(X) and S(X) at some likely forecasts of each period. An exception has a row of its own, with `from_stock`."""
     rows: list[tuple[Any, ...]] = []
     shocks = problem.lognormal()
     for period, rule in enumerate(plan.policy, 1):
         low, high = shocks.likely_forecasts(problem.initial_forecast or 0.0, period)
-        for forecast in [at for at in rule.forecast if low <= at <= high] or [(low + high) / 2]:
+        likely = [at for at in rule.forecast if low <= at <= high] or [(low + high) / 2]
+        for forecast in likely[:: -(-len(likely) // _FORECASTS_IN_PERIOD)]:
             rows.append((period, forecast, None, *map(float, rule.levels(forecast))))
             bands = (band for band in rule.exceptions if band.forecast == forecast)
             rows += [(period, forecast, band.low, band.high, band.order_up_to) for band in bands]

@@ -17,7 +17,7 @@ from .tree import ScenarioTree, check_tree_size
 TreeMethod = Literal["bins", "gauss", "sampling"]
 
 MAX_GAUSS_BRANCHES = 100
-_DEFAULT_NODES, _DEFAULT_MOST_BRANCHES = 400, 20
+_DEFAULT_NODES, _DEFAULT_MOST_BRANCHES = 64, 20
 
 _Branches = Annotated[Whole, Field(ge=1)]
 _BRANCHES: TypeAdapter[int] = TypeAdapter(_Branches, config={"defer_build": True})

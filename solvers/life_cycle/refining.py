@@ -31,7 +31,7 @@ def refined_optimum(problem: LifeCycle, accuracy: float) -> Result:
     opening = {"initial_forecast": problem.initial_forecast, "initial_inventory": problem.initial_inventory}
     plan = LifeCyclePlan(policy=rules, **opening)
     costed = integrate_policy(problem, plan)
-    size = sum(map(abs, costed.breakdown.values()))
+    size = max(sum(map(abs, costed.breakdown.values())), _negligible_cost(problem))
     error = max(change + 2 * costed.standard_error, abs(value - costed.cost))
     trusted = error <= _TRUSTED_ERROR * size
     notes = (
@@ -58,4 +58,13 @@ def refined_optimum(problem: LifeCycle, accuracy: float) -> Result:
         discretisation={"forecasts": len(rules[0].forecast), "stocks": round(160 * fineness), "error_estimate": error},
         details={"recursion_value": value, "not_s_S": irregular},
         notes=tuple(notes),
+    )
+
+
+def _negligible_cost(problem: LifeCycle) -> float:
+    """So that an optimum of all but 0, as with ample stock, is not asked for a relative accuracy."""
+    units = problem.initial_forecast or 0.0
+    owing = max(float(problem.backlog_curve(period).total(units)) for period in range(1, problem.periods + 1))
+    return (
+        1e-9 * float(problem.series("setup_cost").max() + units * problem.series("unit_cost").max() + owing) or 1e-300
     )

@@ -32,7 +32,7 @@ def test_trees_keep_the_mean(problem, method):
 
 
 def test_bins_are_the_shocks_of_the_case(problem):
-    finite = problem.discretised()
+    finite = problem.replace(branching=3).discretised()
     assert finite.discretised() is finite
     for made, given in zip(finite.shocks, case_problem("life_cycle-tree-3").shocks, strict=True):
         assert made.values == pytest.approx(given.values, abs=1e-6)

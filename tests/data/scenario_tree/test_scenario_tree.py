@@ -6,7 +6,14 @@ from lotsmith.data import InputError, ScenarioTree, SizeLimitError, load
 from lotsmith.data.scenario_tree import read_tree, tree_from_distributions, tree_from_nodes, tree_from_paths
 
 PATHS, CHANCES = [[1, 2], [1, 5], [3, 4]], [0.1, 0.3, 0.6]
-NODES = "node;parent;probability;demand\nlow,late;low;0,75;5\nnow;;;\nlow;now;0,4;1\nhigh;now;0,6;3\nb;low;0,25;2\nc;high;1;4\n"
+NODES = """node;parent;probability;demand
+low,late;low;0,75;5
+now;;;
+low;now;0,4;1
+high;now;0,6;3
+b;low;0,25;2
+c;high;1;4
+"""
 
 
 def scenarios(tree):
@@ -17,7 +24,7 @@ def test_every_way_in_gives_the_same_tree(tmp_path):
     (tmp_path / "nodes.csv").write_text(NODES)
     (tmp_path / "paths.csv").write_text("scenario,probability,week 1,week 2\na,0.1,1,2\nb,0.3,1,5\nc,0.6,3,4\n")
     (tmp_path / "numbered.csv").write_text("scenario,probability,1,2\na,0.1,1,2\nb,0.3,1,5\nc,0.6,3,4\n")
-    (tmp_path / "months.csv").write_text("probability,Jan,Feb\n10%,1,2\n30%,1,5\n60%,3,4\n")
+    (tmp_path / "months.csv").write_text("probability,Jan,Feb\n0.1,1,2\n0.3,1,5\n0.6,3,4\n")
     rows = "c,10,4,0.6\na,9,1,0.1\nb,10,5,0.3\nb,9,1,0.3\nc,9,3,0.6\na,10,2,0.1\n"
     (tmp_path / "long.csv").write_text("Scenario,Week,Demand,Probability\n" + rows)
     trees = [

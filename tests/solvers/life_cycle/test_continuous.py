@@ -52,7 +52,7 @@ def test_simulation_confirms_the_value(lognormal):
 
 def test_the_policy_from_another_problem_costs_more(lognormal):
     dearer = lognormal.problem.replace(backlog_cost=30)
-    assert dearer.evaluate(lognormal.plan).total > solve(dearer).objective + 100
+    assert dearer.evaluate(lognormal.plan).total > solve(dearer, accuracy=1e-3).objective + 100
 
 
 @pytest.mark.parametrize(
