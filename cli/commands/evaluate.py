@@ -23,9 +23,7 @@ def evaluate(
     plan_file: Annotated[
         str | None, typer.Argument(metavar="[PLAN]", help="Your plan: a table, a saved solution, or JSON or TOML.")
     ] = None,
-    plan: Annotated[
-        str | None, typer.Option(metavar="PLAN", help="The same, or its decisions, such as 210,0,150.")
-    ] = None,
+    plan: Annotated[str | None, typer.Option(metavar="PLAN", help="The same, or numbers such as 210,0,150.")] = None,
     plan_column: Annotated[str | None, typer.Option(metavar="NAME", help="The plan's column or row.")] = None,
     plan_option: Annotated[
         list[str] | None, typer.Option(metavar="NAME=VALUE", help="A table flag for the plan, such as sheet=May.")

@@ -17,7 +17,8 @@ _MARKED = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
-_CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1255", "cp1256", "cp932", "cp949", "gbk", "big5"]
+_ALPHABETS = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1255", "cp1256"]
+_EAST_ASIAN = ["cp932", "gbk", "cp949", "big5"]
 _FENCE = re.compile(r"^[ \t]*```\w*[ \t]*$", re.MULTILINE)
 
 
@@ -86,11 +87,13 @@ def _detect(content: bytes, notes: list[str]) -> str:
 def _code_page(content: bytes) -> str:
     # Statistical detection is poor on a few letters, and Western text is easy to know: its accents come singly.
     if not re.search(rb"[\x80-\xff]{3}|[\x81\x8d\x8f\x90\x9d]", content):
-        return "cp1252"
+        return "cp1250" if re.search(rb"[A-Za-z][\xb3\xb9\xbf][a-z]", content) else "cp1252"  # no word has ³, ¹ or ¿
     from charset_normalizer import from_bytes
 
     sample = b"\n".join([line for line in content[:1_000_000].splitlines()[:5000] if not line.isascii()][:200])
-    for match in from_bytes(sample, cp_isolation=_CODE_PAGES):
+    # Alphabets keep their small letters at the top of a code page, which East Asian text seldom reaches.
+    alphabetic = 3 * sum(byte >= 0xE0 for byte in sample) > 2 * sum(byte >= 0x80 for byte in sample)
+    for match in from_bytes(sample, cp_isolation=_ALPHABETS + ([] if alphabetic else _EAST_ASIAN)):
         try:
             content.decode(match.encoding)
         except UnicodeError:

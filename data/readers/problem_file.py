@@ -6,6 +6,7 @@ import tomllib
 import unicodedata
 from collections import Counter
 from collections.abc import Mapping
+from datetime import date
 from typing import Any
 
 from ..errors import InputError
@@ -22,6 +23,7 @@ def problem_from_dict(fields: Mapping[str, Any]) -> Problem:
         raise InputError(f"a problem is a mapping of fields with a kind, not {type(fields).__name__}")
     check_version(fields, PROBLEM_FORMAT_VERSION)
     fields = {str(name): value for name, value in fields.items() if name not in ("format_version", "$schema")}
+    fields = _with_labels_as_text(fields)
     if "kind" not in fields:
         raise InputError(f"kind: is required; choose from {', '.join(KINDS)}")
     try:
@@ -59,6 +61,28 @@ def problem_fields(document: dict[str, Any]) -> dict[str, Any]:
     return inner
 
 
+def doubtful_commas(text: str) -> list[str]:
+    """`[1,200, 900]` is valid, and has three entries."""
+    for numbers in re.finditer(r"\[[\d.,\s]*\]", text):
+        if ", " in numbers[0] and (tight := re.search(r"\b\d+,\d+", numbers[0])):
+            return [f"{tight[0][:40]} was read as two numbers; if it is one, write it without a comma"]
+    return []
+
+
+def _with_labels_as_text(fields: dict[str, Any]) -> dict[str, Any]:
+    """People leave the quotation marks off a year, a date or a part number."""
+
+    def text(label: Any) -> Any:
+        return str(label) if type(label) is int or isinstance(label, date) else label
+
+    changes = {"name": text(fields["name"])} if "name" in fields else {}
+    if isinstance(fields.get("period_labels"), list):
+        changes["period_labels"] = list(map(text, fields["period_labels"]))
+    if isinstance(fields.get("items"), list):
+        changes["items"] = [_with_labels_as_text(item) if isinstance(item, dict) else item for item in fields["items"]]
+    return fields | changes
+
+
 def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     fields = dict(pairs)
     if len(fields) < len(pairs):
@@ -72,4 +96,6 @@ def _show_line(text: str, error: str) -> str:
     shown = f"; the line is {line.strip()[:80]!r}"
     if odd := _LOOKALIKES.search(line):
         return f"{shown}, and has a {unicodedata.name(odd[0]).lower()}; retype it"
+    if re.search(r"\d,0\d\d\b", line):
+        return f"{shown}; numbers take no thousands separator"
     return shown + ("; decimals take a point" if re.search(r"[=:]\s*\d+,\d+\s*,?\s*$", line) else "")

@@ -15,7 +15,7 @@ from ..files import PathLike
 from ..problem import Problem
 from .decoding import decode, naming, read_bytes
 from .options import TableOptions, flag
-from .problem_file import parse_document, problem_fields, problem_from_dict
+from .problem_file import doubtful_commas, parse_document, problem_fields, problem_from_dict
 from .trigeiro import parse_trigeiro
 from .uls import parse_uls
 
@@ -57,6 +57,7 @@ def read_source(
             return read_demand_table(path, content, reading, fields, notes), notes
         text = decode(content, reading.encoding, notes)
         found = _BENCHMARKS[format](text) if format in _BENCHMARKS else problem_fields(parse_document(text, format))
+        notes += doubtful_commas(text)
         if "scenarios" in found:
             from ..scenario_tree.reading import beside
 

@@ -75,6 +75,13 @@ def test_labels_stay_text_and_come_back(tmp_path):
     assert "&lt;b&gt;" in solution._repr_html_()
 
 
+def test_a_private_file_stays_private(tmp_path):
+    (path := tmp_path / "plan.csv").touch(0o600)
+    mode = path.stat().st_mode
+    save(solve(PROBLEM), path)
+    assert path.stat().st_mode == mode
+
+
 def test_a_failed_write_leaves_the_old_file(tmp_path):
     (path := tmp_path / "plan.xlsx").write_text("old")
     with pytest.raises(InputError, match="characters in a cell"):

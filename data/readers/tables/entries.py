@@ -94,8 +94,7 @@ def drop_totals(table: Table, keys: Sequence[int], subtotals: set[str]) -> None:
 
 def _totals_of_groups(table: Table, keys: Sequence[int], known: dict[int, str]) -> dict[int, str]:
     """`Total fasteners` is no item if most of its numbers add up the rows since the last total."""
-    worded = {cell for key in keys for cell in table.columns[key] if cell[:1].isalpha() or cell[-1:].isalpha()}
-    suspects = set(filter(mentions_total, worded))
+    suspects = {cell for key in keys for cell in _mentions_of_total(table.columns[key])}
     found, start = {}, 0
     for row in range(len(table.rows)) if suspects else ():
         label = next((table.columns[key][row] for key in keys if table.columns[key][row] in suspects), None)
@@ -113,7 +112,7 @@ def _total_by_arithmetic(table: Table, keys: Sequence[int]) -> dict[int, str]:
     last = len(table.rows) - 1
     labels = next((table.columns[key] for key in keys if table.columns[key][last]), [""])
     label, above = labels[-1], labels[0]
-    if is_period(label):
+    if is_period(label) or is_number(label):
         return {}
     numeric = [cells for column, cells in enumerate(table.columns) if column not in keys and is_number(cells[last])]
     if not numeric or not all(map(is_sum, numeric)):
@@ -129,9 +128,12 @@ def _total_by_arithmetic(table: Table, keys: Sequence[int]) -> dict[int, str]:
     return {}
 
 
+def _mentions_of_total(cells: list[str]) -> set[str]:
+    return {cell for cell in set(cells) if cell[:1].isalpha() or cell[-1:].isalpha() if mentions_total(cell)}
+
+
 def _total_labels(cells: list[str]) -> set[str]:
-    counts = Counter(cell for cell in cells if cell[:1].isalpha() or cell[-1:].isalpha())
-    suspects = {cell for cell in counts if mentions_total(cell)}
+    suspects = _mentions_of_total(cells)
     if not suspects:
         return set()
     others = Counter(plain(cell) for cell in cells if cell not in suspects)

@@ -76,7 +76,7 @@ def _names_something_else(header: str) -> bool:
 
 
 def _lacks_year(cells: list[str]) -> bool:
-    first = stamp(next(filter(None, cells)), "ymd")
+    first = stamp(next(filter(None, cells), ""), "ymd")
     return first is not None and (first.unit == "number" or first.unit.endswith(" of year"))
 
 

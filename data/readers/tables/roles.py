@@ -53,7 +53,10 @@ def field_series(
     names: Sequence[str], series: Sequence[Sequence[str]], free: Sequence[int], request: Request
 ) -> dict[str, int]:
     """The series among `free` that give a field of the problem."""
-    named = {field: find(flag(field), name, names, by_position=False) for field, name in request.named_fields}
+    named = {
+        field: find(f"{flag(field)} takes a plain number or a header, and", name, names, by_position=False)
+        for field, name in request.named_fields
+    }
     found: dict[str, int] = {}
     for index in free:
         field = field_of(names[index])

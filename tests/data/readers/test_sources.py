@@ -199,6 +199,7 @@ def test_problem_files_as_people_save_them(tmp_path, name, encoding):
         ("p.toml", "format_version = true\n" + TOML, "whole number"),
         ("p.toml", TOML + "discount = 0,9\n", "decimals take a point"),
         ("p.toml", TOML + "discount\u00a0= 0.9\n", "no-break space"),
+        ("p.toml", TOML + "capacity = 1,000\n", "no thousands separator"),
         ("p.toml", TOML + "discont = 0.9\n", "did you mean 'discount'"),
         ("p.toml", "discount = 0.9\n[problem]\n" + TOML, "discount is outside"),
         ("p.json", '{"kind": "lot_sizing", "setup_cost": 1, "setup_cost": 2}', "setup_cost is given twice"),
@@ -211,6 +212,14 @@ def test_problem_files_as_people_save_them(tmp_path, name, encoding):
 def test_bad_problem_files(tmp_path, name, text, cause):
     (path := tmp_path / name).write_text(text, encoding="utf-8")
     assert cause in refusal(path)
+
+
+def test_bare_labels_and_doubtful_commas_in_a_problem_file(tmp_path):
+    text = TOML.replace("90, 120", "1,200").replace('"été"', "4711") + "period_labels = [2027, 2028-01-01, 3, 4]"
+    (path := tmp_path / "p.toml").write_text(text)
+    with pytest.warns(ReadingNote, match="1,200 was read as two numbers"):
+        problem = load(path)
+    assert (problem.name, problem.period_labels) == ("4711", ("2027", "2028-01-01", "3", "4"))
 
 
 def test_series_of_unequal_length(tmp_path):

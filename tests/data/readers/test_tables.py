@@ -235,12 +235,13 @@ def test_encodings_and_line_ends(tmp_path, encoding, line_end):
     assert (problem.demand, problem.period_labels[:2]) == (DEMAND, ("été", "Noël"))
 
 
-def test_a_guessed_code_page_is_noted_and_can_be_named(tmp_path):
-    path = write(tmp_path, down("зима", "весна", "лето", "осень"), "cp1251")
+@pytest.mark.parametrize(("label", "encoding"), [("зима и весна", "cp1251"), ("początek", "cp1250"), ("ねじ", "cp932")])
+def test_a_guessed_code_page_is_noted_and_can_be_named(tmp_path, label, encoding):
+    path = write(tmp_path, down(label, "b", "c", "x"), encoding)
     problem, notes = read_source(path, {}, COSTS)
-    assert problem.demand == DEMAND
+    assert (problem.demand, problem.period_labels[0]) == (DEMAND, label)
     assert "--encoding" in notes[0]
-    assert read_source(path, {"encoding": "cp1251"}, COSTS)[0].period_labels[0] == "зима"
+    assert read_source(path, {"encoding": encoding}, COSTS) == (problem, [])
 
 
 def test_one_stray_byte_does_not_garble_the_other_labels(tmp_path):
