@@ -6,10 +6,12 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from ..data.errors import InputError
+from ..data.fields import Floats
 from ..data.solution import Solution
 from ..data.stochastic_production import StochasticProduction, StochasticProductionPlan
 from ..data.stochastic_production.costing import outcomes
 from ..data.stochastic_production.nodes import by_node, node_stock
+from ..data.stochastic_production.stages import Integers
 from ..solvers.stochastic_production import ForecastHorizon, RollingHorizon
 from .plots import ACCENT, DEMAND, PRODUCTION, SHORTAGE, STOCK, label_periods, literal, prepare_axes
 from .text import show
@@ -73,15 +75,21 @@ def _plot_policy(problem: StochasticProduction, plan: StochasticProductionPlan, 
 
 def _likely_stocks(problem: StochasticProduction, plan: StochasticProductionPlan) -> tuple[int, int]:
     """The stocks that occur with more than a slight chance, and the levels where production stops."""
-    ends = [problem.initial_inventory]
+    low = high = problem.initial_inventory
+    ends = []
     for stage, rule, outcome in zip(problem.stages, plan.policy, outcomes(problem, plan), strict=True):
-        if stage.seen_first:
-            ends.append(ends[-1] - int(stage.seen.values[np.searchsorted(stage.seen.probability.cumsum(), 1 - _RARE)]))
-        order = np.argsort(outcome.stock)
-        ends += outcome.stock[order][np.searchsorted(outcome.stock_chance[order].cumsum(), [_RARE, 1 - _RARE])].tolist()
-        ends += [] if rule.reorder_point is None else [rule.reorder_point + 1]
+        least, most = _likely(stage.seen.values, stage.seen.probability)
+        ends += [low - most, high - least, *([] if rule.reorder_point is None else [rule.reorder_point + 1])]
+        low, high = _likely(outcome.stock, outcome.stock_chance)
+        ends += [low, high]
     margin = (max(ends) - min(ends)) // 10 + 1
     return min(ends) - margin, max(ends) + margin
+
+
+def _likely(values: Integers, chances: Floats) -> tuple[int, int]:
+    order = np.argsort(values)
+    low, high = values[order][np.searchsorted(chances[order].cumsum(), [_RARE, 1 - _RARE])]
+    return int(low), int(high)
 
 
 def _plot_run(run: RollingHorizon, ax: Axes | None) -> Axes:

@@ -53,11 +53,14 @@ def _paired(model: Model) -> Iterator[Choice]:
 
 
 def _rule(stage: Stage, span: Span, used: dict[int, dict[int, float]]) -> DecisionRule:
-    """A stock that the LP never visits aims for the level of the visited ones around it."""
+    """A stock that the LP never visits aims for the level of the visited ones around it, or idles as they do."""
     visited = sorted(used)
     levels = [stock + max(used[stock], key=used[stock].__getitem__) for stock in visited]
     stocks = np.arange(span.lowest, span.highest + 1)
     aim = np.rint(np.interp(stocks, visited, levels))
+    if stage.setup:
+        idle = np.interp(stocks, visited, np.equal(visited, levels)) >= 0.5
+        aim[idle] = stocks[idle]
     made = np.clip(aim, np.maximum(stocks, span.floor), stocks + stage.capacity).astype(np.int64) - stocks
     lotteries = [
         Lottery(stock=stock, production=list(own), probability=[share / sum(own.values()) for share in own.values()])

@@ -21,7 +21,7 @@ class TreeBracket:
 
     def optimal_productions(self, side: Side, periods: int) -> tuple[int, int]:
         """A solver returns any one optimum, so the others are found by fixing the first production."""
-        problem = self._problem(side, periods)
+        problem, _ = self._problem(side, periods)
         best = self._solved(problem)
         assert best.objective is not None
         optimum, found = best.objective, best.plan.first_production
@@ -37,17 +37,18 @@ class TreeBracket:
         return found - ties(range(found - 1, -1, -1)), found + ties(range(found + 1, most + 1))
 
     def cost(self, side: Side, periods: int) -> float:
-        cost = self._solved(self._problem(side, periods)).objective
+        problem, constant = self._problem(side, periods)
+        cost = self._solved(problem).objective
         assert cost is not None
-        return cost
+        return cost + problem.discount**periods * constant
 
-    def _problem(self, side: Side, periods: int) -> StochasticProduction:
+    def _problem(self, side: Side, periods: int) -> tuple[StochasticProduction, float]:
         whole, end = self._tails.problem, self._start + periods
         lowest = self._stock - sum(stage.demand.most for stage in whole.stages[self._start : end])
-        terminal_cost = self._tails.terminal_cost(side, end, min(lowest, self._tails.ceiling - 1))
+        terminal_cost, constant = self._tails.terminal_cost(side, end, min(lowest, self._tails.ceiling - 1))
         varying = [name for name in ("demand", "period_labels", *BY_PERIOD) if isinstance(getattr(whole, name), tuple)]
         window = {name: getattr(whole, name)[self._start : end] for name in varying}
-        return whole.replace(**window, initial_inventory=self._stock, terminal_cost=terminal_cost)
+        return whole.replace(**window, initial_inventory=self._stock, terminal_cost=terminal_cost), constant
 
     def _solved(self, problem: StochasticProduction, first_production: int | None = None) -> Solution:
         solution = solve(problem, "scenario_tree", solver=self._solver, first_production=first_production)

@@ -53,10 +53,12 @@ class Tails:
         step = Step(stage, self.problem.discount, Span(stock, stock, stock, self.ceiling))
         return step.optimal_productions(self.value(side, period + 1))
 
-    def terminal_cost(self, side: Side, period: int, lowest: int) -> TerminalCost:
-        """The tail from `period` on, as a cost of stocks from `lowest` up."""
-        costs = self.value(side, period).between(lowest, self.ceiling)
-        return TerminalCost(stock=tuple(range(lowest, self.ceiling + 1)), cost=costs.tolist())
+    def terminal_cost(self, side: Side, period: int, lowest: int) -> tuple[TerminalCost, float]:
+        """The tail from `period` on, for stocks from `lowest` up, and apart its least value, which would blur ties."""
+        value = self.value(side, period)
+        costs = replace(value, height=0.0).between(lowest, self.ceiling)
+        above_least = TerminalCost(stock=tuple(range(lowest, self.ceiling + 1)), cost=(costs - costs.min()).tolist())
+        return above_least, value.height + float(costs.min())
 
     def _facing(self, side: Side, stage: Stage) -> Stage:
         return replace(stage, demand=WholeDemand.certain(self.max_demand if side == "upper" else 0))
