@@ -10,6 +10,9 @@ from lotsmith.solvers.comparison import Row
 
 _numbers = count()
 
+PATIENCE = 120
+"""Seconds to wait for what takes one or two on a quiet machine; less than a gated run sleeps."""
+
 # A method that starts a program of its own and waits, for as long as the file `gate` exists beside the plugin.
 GATED_PLUGIN = """
 import os, pathlib, subprocess, time
@@ -42,8 +45,8 @@ def without_measurements(rows):
     return [replace(row, build_time=None, transfer_time=None, solve_time=None, peak_memory_mb=None) for row in rows]
 
 
-def wait_until(condition, seconds=180):
-    deadline = time.monotonic() + seconds
+def wait_until(condition):
+    deadline = time.monotonic() + PATIENCE
     while not condition():
         assert time.monotonic() < deadline, "it never happened"
         time.sleep(0.05)

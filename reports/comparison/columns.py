@@ -20,24 +20,16 @@ def summary_columns(entries: Sequence["Summary"]) -> dict[str, list[str]]:
 
 
 def choice_columns(choices: Sequence["Summary"]) -> dict[str, list[str]]:
-    """A row for each group, and a column for each solver."""
+    """A column for each solver, and two rows for each group: the best method, and how it did."""
     groups = list(dict.fromkeys(choice.group for choice in choices))
     cells = {(choice.group, choice.solver): choice for choice in choices}
     solvers = sorted(
         {choice.solver for choice in choices}, key=lambda solver: (solver is None, solver != "highs", solver)
     )
-    by_solver = {solver or "no solver": [_choice(cells.get((group, solver))) for group in groups] for solver in solvers}
-    return {"problem": groups, **by_solver}
-
-
-def outcome(entry: "Summary") -> str:
-    if entry.solved == entry.runs:
-        return f"{seconds(entry.mean_time)} s"
-    return f"{entry.solved}/{entry.runs} solved, gap {percent(entry.final_gap)}"
-
-
-def method_label(entry: "Summary") -> str:
-    return entry.method + ("" if entry.option_set == "default" else f" / {entry.option_set}")
+    columns = {"problem": [line for group in groups for line in (group, "")]}
+    for solver in solvers:
+        columns[solver or "no solver"] = [line for group in groups for line in _choice(cells.get((group, solver)))]
+    return columns
 
 
 def seconds(value: float | None) -> str:
@@ -52,5 +44,10 @@ def percent(value: float | None) -> str:
     return "-" if value is None else "0" if value < 1e-7 else "<0.01%" if value < 5e-5 else f"{value:.2%}"
 
 
-def _choice(entry: "Summary | None") -> str:
-    return "-" if entry is None else f"{method_label(entry)} ({outcome(entry)})"
+def _choice(entry: "Summary | None") -> tuple[str, str]:
+    if entry is None:
+        return "-", ""
+    method = entry.method + ("" if entry.option_set == "default" else f" / {entry.option_set}")
+    if entry.solved == entry.runs:
+        return method, f"{seconds(entry.mean_time)} s"
+    return method, f"{entry.solved}/{entry.runs}, gap {percent(entry.final_gap)}"

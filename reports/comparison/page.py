@@ -23,7 +23,8 @@ _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 _LEGEND = (
     "Seconds and nodes are shifted geometric means (shifts of 1 s and 10 nodes). Seconds cover build, transfer and "
     "solve, and an unsolved run counts as its time limit. The LP gap is the distance from a formulation's LP bound to "
-    "the best plan found. A run that ends without a plan or a bound has a final gap of 100%."
+    "the best plan found. A run that ends without a plan or a bound has a final gap of 100%. Green rows are the best "
+    "for their solver. A profile shows the share of runs solved within a factor of the fastest entrant with any solver."
 )
 
 
@@ -47,13 +48,14 @@ def _body(comparison: "Comparison") -> Iterator[str]:
     yield _list(comparison.notes)
     if comparison.choices:
         choices = choice_columns(comparison.choices)
-        yield f'<h2>Best for each solver</h2><div class="wrap">{_table(choices, list(choices))}</div>'
+        yield f'<h2>Best for each solver</h2><div class="choices">{_table(choices, list(choices))}</div>'
     yield f'<p class="hint">{_LEGEND}</p>'
     best = set(comparison.choices)
     for number, group in enumerate(comparison.groups):
         entries = [entry for entry in comparison.summary if entry.group == group]
         yield f"<h2>{_text(group)}</h2>"
-        yield _table(summary_columns(entries), ["entrant"], ["best" if entry in best else "" for entry in entries])
+        if entries:
+            yield _table(summary_columns(entries), ["entrant"], ["best" if entry in best else "" for entry in entries])
         if number < MAX_PROFILES and any(entry.solved and entry.role == "exact" for entry in entries):
             yield _profile(comparison, group)
         yield _runs(comparison, group)
@@ -65,8 +67,15 @@ def _profile(comparison: "Comparison", group: str) -> str:
     from matplotlib import rc_context
     from matplotlib.figure import Figure
 
-    figure, picture = Figure(figsize=(9, 4.4), layout="constrained"), BytesIO()
-    plot_profile(comparison, group, figure.subplots()).set_title("Performance profile", loc="left")
+    from ..plots import literal
+
+    exact = [entry for entry in comparison.summary if entry.group == group and entry.role == "exact"]
+    solvers: list[str | None] = [*sorted({entry.solver for entry in exact if entry.solver})] or [None]
+    across, down = min(len(solvers), 2), (len(solvers) + 1) // 2
+    figure, picture = Figure(figsize=(8 if across == 1 else 12, 3.2 * down), layout="constrained"), BytesIO()
+    for number, solver in enumerate(solvers, 1):
+        ax = plot_profile(comparison, group, figure.add_subplot(down, across, number), solver=solver)
+        ax.set_title(literal(f"Performance profile: {solver or 'no solver'}"), loc="left", fontsize=11)
     with rc_context({"svg.fonttype": "none", "svg.hashsalt": "lotsmith"}), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph")  # the browser's fonts draw the text
         figure.savefig(picture, format="svg", metadata={"Date": None})

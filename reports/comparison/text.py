@@ -21,8 +21,8 @@ def print_comparison(comparison: "Comparison", console: Console | None = None) -
         console.print(show(group), style="bold")
         if entries := [entry for entry in comparison.summary if entry.group == group]:
             _print_columns(console, summary_columns(entries), text_columns=1)
-        skipped = {row.method: row.note for row in comparison.rows if row.group == group and row.status == "skipped"}
-        for method, reason in skipped.items():
+        rows = [row for row in comparison.rows if row.group == group and row.status == "skipped"]
+        for method, reason in dict.fromkeys({row.entrant: (row.method, row.note) for row in rows}.values()):
             console.print(show(f"skipped: {reason if reason.startswith(method) else f'{method}: {reason}'}"))
         console.print()
     if comparison.choices:
@@ -32,7 +32,8 @@ def print_comparison(comparison: "Comparison", console: Console | None = None) -
         console.print()
     for found in comparison.disagreements[:_SHOWN_DISAGREEMENTS]:
         console.print(show(str(found)), style="red")
-    console.print(verdict(comparison), style="bold green" if comparison.agree else "bold red")
+    colour = "red" if comparison.disagreements else "yellow" if comparison.unconfirmed else "green"
+    console.print(verdict(comparison), style=f"bold {colour}")
 
 
 def verdict(comparison: "Comparison") -> str:
@@ -46,7 +47,7 @@ def verdict(comparison: "Comparison") -> str:
 
 
 def _print_columns(console: Console, columns: Mapping[str, Sequence[str]], text_columns: int) -> None:
-    table = columns_table(columns)
+    table = columns_table(columns, limit=max(map(len, columns.values())))
     for column in table.columns[text_columns:]:
         column.justify = "right"
     console.print(table)

@@ -11,7 +11,7 @@ from ...data.fields import Floats
 from ..settings import Settings
 from .executables import executable_output, last_match, last_words, printed_bound, run_executable
 from .program import Outcome, Program, Termination
-from .standard_form import write_mps
+from .standard_form import has_tiny_entries, write_mps
 
 # How the first line of CBC's solution file begins.
 _TERMINATIONS: dict[str, Termination] = {
@@ -32,7 +32,7 @@ def run_cbc(program: Program, settings: Settings, start: Floats | None) -> Outco
         raise UnsupportedError("CBC solves no quadratic objective; linearise it or use scip")
     with tempfile.TemporaryDirectory(prefix="lotsmith-") as name:
         folder = Path(name)
-        command = ["cbc", "model.mps", *_options(settings)]
+        command = ["cbc", "model.mps", *_options(program, settings)]
         write_mps(program, folder / "model.mps")
         if start is not None and (known := np.flatnonzero(program.integer & ~np.isnan(start))).size:
             (folder / "start").write_text("".join(f"{column} x{column} {start[column]:.0f}\n" for column in known))
@@ -72,15 +72,17 @@ def _outcome(program: Program, status: str, values: Floats, log: str) -> Outcome
     return Outcome(termination, values if has_values else None, bound if termination == "limit" else None, nodes, notes)
 
 
-def _options(settings: Settings) -> list[str]:
+def _options(program: Program, settings: Settings) -> list[str]:
     seed = None if settings.seed is None else settings.seed % (2**31 - 1) + 1  # 0 would mean the time of day
+    threads = min(settings.threads or 1, _MOST_THREADS)
     common = {
         "timeMode": "elapsed",
         "seconds": settings.time_limit,
         "ratioGap": settings.gap,
         "allowableGap": 0,
         "increment": 1e-9,
-        "threads": min(settings.threads, _MOST_THREADS) if (settings.threads or 1) > 1 and settings.threads else None,
+        "scaling": "off" if has_tiny_entries(program) else None,
+        "threads": threads if threads > 1 else None,
         "randomSeed": seed,
         "randomCbcSeed": seed,
     }

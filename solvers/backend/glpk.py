@@ -10,10 +10,10 @@ import numpy as np
 
 from ...data.errors import InputError, UnsupportedError, unknown_name
 from ...data.fields import Floats
-from ..settings import Settings
+from ..settings import Clock, Settings
 from .executables import last_match, last_words, printed_bound, run_executable
 from .program import Outcome, Program
-from .standard_form import write_mps
+from .standard_form import has_tiny_entries, write_mps
 
 # glpsol's options that steer the search. The others choose files and formats, or change the problem.
 _SWITCHES = re.findall(
@@ -30,7 +30,21 @@ def run_glpk(program: Program, settings: Settings, start: Floats | None) -> Outc
     """GLPK takes no start and has no random choices, so the seed shuffles the columns."""
     if program.hessian is not None:
         raise UnsupportedError("GLPK solves no quadratic objective; linearise it or use scip")
-    command = ["glpsol", "--freemps", "model.mps", "--write", "solution", *_options(settings)]
+    if not has_tiny_entries(program):
+        return _run(program, settings, [])
+    clock = Clock(settings)
+    outcome = _run(program, settings, ["--noscale", "--nopresol", "--nointopt"])  # both presolvers would scale
+    if outcome.termination not in ("infeasible", "failed"):
+        return outcome
+    scaled = _run(program, clock.remaining(), [])
+    if scaled.termination == outcome.termination:
+        return outcome
+    note = "GLPK's answers with and without scaling differ, so neither is a proof; use highs"
+    return Outcome("failed", scaled.values, None, scaled.nodes, (note,))
+
+
+def _run(program: Program, settings: Settings, switches: list[str]) -> Outcome:
+    command = ["glpsol", "--freemps", "model.mps", "--write", "solution", *_options(settings), *switches]
     order = np.arange(len(program.cost))
     if settings.seed:
         order = np.random.RandomState(settings.seed).permutation(order)

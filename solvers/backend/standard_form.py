@@ -15,6 +15,8 @@ from .scaling import objective_scale
 Runner = Callable[[Program, Settings, Floats | None], Outcome]
 """It may say `unbounded` of a program that is unbounded or infeasible."""
 
+_TINY_ENTRY = 1e-7
+
 
 def run_in_standard_form(run: Runner, program: Program, settings: Settings, start: Floats | None) -> Outcome:
     clock = Clock(settings)
@@ -50,6 +52,12 @@ def _standard(program: Program, scale: float) -> Program:
         offset=0.0,
         hessian=None if hessian is None else sparse.csc_array(sparse.block_diag([hessian, [[0.0]]])),
     )
+
+
+def has_tiny_entries(program: Program) -> bool:
+    """Such as tail probabilities. Geometric scaling lifts them at the expense of the entries that matter."""
+    sizes = np.abs(program.matrix.data)
+    return bool(((sizes > 0) & (sizes < _TINY_ENTRY)).any())
 
 
 def write_mps(program: Program, path: Path) -> None:

@@ -66,7 +66,8 @@ def _watch(job: Job, child: Any, receiver: Any, caller: int) -> tuple[Ending, li
             if polls % _POLLS_BETWEEN_CENSUSES == 1:
                 with suppress(psutil.Error):
                     family[1:] = family[0].children(recursive=True)
-            used = sum(map(_resident_megabytes, family))
+            # A child that has yet to load its program shows its parent's memory, which the set counts once.
+            used = sum(set(map(_resident_megabytes, family)))
             peak = peak if values else max(peak, used)
         if job.megabytes is not None and used > job.megabytes:
             return ended("out_of_memory", f"stopped at the memory cap of {job.megabytes:g} MB"), []

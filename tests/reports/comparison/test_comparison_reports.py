@@ -55,6 +55,14 @@ def test_the_profile_steps_up_at_each_ratio():
     assert [line.get_xydata().tolist() for line in lines[1:]] == [[[1, 0], [3, 1], [4.5, 1]], [[1, 0], [4.5, 0]]]
 
 
+def test_one_solvers_profile_is_against_the_fastest_of_all():
+    study = Comparison((row(seconds=1), row(solver="cbc", seconds=4)))
+    [line] = plot_profile(study, ax=Figure().subplots(), solver="cbc").lines
+    assert line.get_xydata().tolist() == [[1, 0], [4, 1], [6, 1]]
+    with pytest.raises(InputError, match="unknown solver 'glpk'"):
+        plot_profile(study, ax=Figure().subplots(), solver="glpk")
+
+
 def test_rows_as_files(tmp_path):
     journal, table, _ = output_paths(tmp_path / "study.html")
     save_comparison(STUDY, journal)

@@ -11,6 +11,7 @@ from hypothesis import given, settings
 from scipy import sparse
 
 from lotsmith.data import InputError, LotSizing, UnsupportedError
+from lotsmith.data.generators import generate
 from lotsmith.formulations import build
 from lotsmith.solvers import solve
 from lotsmith.solvers.backend import engines, executables
@@ -136,6 +137,15 @@ def test_no_proof_is_believed_on_demands_from_one_to_a_trillion(solver):
     solution = solve(problem, "big_m", solver=solver)
     assert (solution.status in ("feasible", "no_solution"), solution.bound) == (True, None)
     assert "too large or small" in " ".join(solution.notes)
+
+
+@pytest.mark.parametrize("solver", OWN[1:])
+@pytest.mark.parametrize(("mean", "seed"), [(10, 0), (2, 4), (2, 6)])
+def test_tail_probabilities_cause_no_wrong_claim(solver, mean, seed):
+    """With their default settings these solvers call a dearer policy optimal, and unscaled GLPK says infeasible."""
+    problem = generate("reorder_policy", mean=mean, seed=seed)
+    solution = solve(problem, "markov_lp", solver=solver)
+    assert solution.objective == pytest.approx(solve(problem, "zheng_federgruen").objective)
 
 
 @pytest.mark.parametrize("solver", OWN)

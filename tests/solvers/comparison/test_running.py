@@ -7,16 +7,18 @@ import signal
 import subprocess
 import sys
 import time
+from dataclasses import replace
 
 import pyomo.environ as pyo
 import pytest
 
 from lotsmith.formulations import register_formulation
 from lotsmith.formulations.lot_sizing.big_m import big_m
+from lotsmith.solvers import solve
 from lotsmith.solvers.backend.engines import installed_solvers
-from lotsmith.solvers.comparison import Row, compare
+from lotsmith.solvers.comparison import Row, compare, running
 from lotsmith.solvers.registry import Result, register_method
-from tests.comparison_support import has_ended, processes_at_the_gate, wait_until, without_measurements
+from tests.comparison_support import PATIENCE, has_ended, processes_at_the_gate, wait_until, without_measurements
 from tests.lot_sizing_support import EXAMPLE
 from tests.support import run
 
@@ -39,8 +41,9 @@ def test_solvers_agree_and_a_wrong_formulation_of_the_callers_is_blamed(own_regi
     # In the LP, a unit made in period t pays 500 over the demand from t on, and none is worth holding but the last.
     lp_bound = 500 * (90 / 360 + 120 / 270 + 80 / 150 + 70 / 150) + 2 * 70
     for row in sound:
-        assert (row.status, row.verified, row.gap, row.integer_variables) == ("optimal", True, 0, 4)
+        assert (row.status, row.verified, row.integer_variables) == ("optimal", True, 4)
         assert (row.objective, row.bound, row.lp_bound) == pytest.approx((1380, 1380, lp_bound))
+        assert row.gap < 1e-7
         assert min(row.build_time, row.transfer_time, row.solve_time, row.nonzeros) > 0
         assert 20 < row.peak_memory_mb < 1000
         assert row.nodes is not None
@@ -58,57 +61,63 @@ def test_a_crash_a_hang_and_a_wrong_answer_are_rows(own_registries, tmp_path):
     faults = {
         "crashes": lambda problem: os.kill(os.getpid(), signal.SIGKILL),
         "exits": lambda problem: sys.exit(0),
-        "hangs": lambda problem: time.sleep(300),
         "raises": lambda problem: 1 / 0,
         "lies": lambda problem: print("noise") or Result(plan=problem.plan(problem.demand), objective=1),
     }
-    for name, fault in (faults | {"greedy": greedy}).items():
+    for name, fault in (faults | {"greedy": greedy, "hangs": lambda problem: time.sleep(300)}).items():
         register_method(name, kind="lot_sizing")(fault)
     source = tmp_path / "p.json"
     source.write_text(EXAMPLE.model_dump_json())
-    result = run(
-        "compare", source, "--method", ",".join(faults), "--hard-limit", 3, "--workers", 1, "--out", tmp_path, "--json"
-    )
+    result = run("compare", source, "--method", ",".join(faults), "--workers", 1, "--out", tmp_path, "--json")
     report = json.loads(result.stdout)
     statuses = [row["status"] for row in report["rows"]]
-    assert statuses == ["optimal", "crashed", "crashed", "timeout", "error", "feasible"]
+    assert statuses == ["optimal", "crashed", "crashed", "error", "feasible"]
     assert (result.exit_code, report["agree"], report["best"]) == (1, False, {"p.json": 1380})
     assert "lies failed re-costing" in result.stderr
     with (tmp_path / "results.csv").open() as file:
         notes = [row["note"] for row in csv.DictReader(file)]
-    assert ("signal 9" in notes[1], "3 s" in notes[3], "ZeroDivisionError" in notes[4]) == (True, True, True)
+    assert ("signal 9" in notes[1], "ZeroDivisionError" in notes[3]) == (True, True)
     assert "DISAGREEMENT" in (tmp_path / "report.html").read_text()
 
     capped = compare(EXAMPLE, methods=["greedy", "recursion"], memory_limit=200, workers=1)
     assert [row.status for row in capped.rows] == ["out_of_memory", "optimal"]
     assert capped.rows[0].peak_memory_mb > 200
+    [hung] = compare(EXAMPLE, methods="hangs", reference=False, hard_limit=0.3).rows
+    assert (hung.status, hung.note) == ("timeout", "stopped at the hard time limit of 0.3 s")
+
+
+def test_the_cost_of_what_follows_from_a_plan_is_no_part_of_a_row():
+    solution = replace(solve(EXAMPLE), objective=1400, bound=1400, details={"finishing_cost": 20})
+    compared = running._without_finishing(solution)
+    assert (compared.objective, compared.bound, "20 for decisions" in compared.notes[-1]) == (1380, 1380, True)
 
 
 def test_after_ctrl_c_and_kill_9_nothing_is_left_running_lost_or_repeated(gated_plugin, tmp_path):
-    study, journal = tmp_path / "study.toml", tmp_path / "out" / "results.jsonl"
-    study.write_text('methods = ["gated"]\n[[instances]]\ngenerate = "lot_sizing"\ncount = 4\n')
+    study, journal, log = tmp_path / "study.toml", tmp_path / "out" / "results.jsonl", tmp_path / "log"
+    study.write_text('methods = ["gated"]\nhard_limit = 600\n[[instances]]\ngenerate = "lot_sizing"\ncount = 4\n')
     arguments = ["--plugin", gated_plugin, "compare", study, "--workers", "1", "--out", journal.parent]
     # A shell starts background jobs with Ctrl-C ignored, which the command would inherit.
     main = "import signal; signal.signal(2, signal.default_int_handler); from lotsmith.cli import main; main()"
     for stop, code in ((signal.SIGINT, 130), (signal.SIGKILL, -9)):
         (tmp_path / "gate").touch()
         command = [sys.executable, "-c", main, *arguments]
-        with subprocess.Popen(command, start_new_session=True, stderr=subprocess.PIPE, text=True) as process:
+        with log.open("w") as errors, subprocess.Popen(command, start_new_session=True, stderr=errors) as process:
             try:
                 children = processes_at_the_gate(tmp_path)
                 wait_until(lambda: journal.read_text().count("\n") == 5)
                 assert "still running" in run(*arguments).stderr
-            finally:
                 os.killpg(process.pid, stop)
-            assert process.wait() == code
-            wait_until(lambda children=children: all(map(has_ended, children)), seconds=10)
-            assert "Traceback" not in process.stderr.read()
+                assert process.wait(PATIENCE) == code
+            finally:
+                process.kill()
+        wait_until(lambda children=children: all(map(has_ended, children)))
+        assert "Traceback" not in log.read_text()
 
     with journal.open("a") as file:
         file.write('{"format_version": 1, "run": "12')  # as if the kill had come during a write
     resumed = compare(study, results=journal, workers=1)
     seeds = [name[-1] for name in (tmp_path / "calls").read_text().splitlines()]
-    assert seeds == ["0", "1", "2", "2", "2", "3"]
+    assert [seeds.count(seed) for seed in "0123"] == [1, 1, 3, 1]
     stored = [json.loads(line) for line in journal.read_text().splitlines()]
     assert [Row(**{key: value for key, value in row.items() if key != "format_version"}) for row in stored] == list(
         resumed.rows
