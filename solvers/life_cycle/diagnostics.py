@@ -10,7 +10,7 @@ from ...data.solution import Solution
 from ..registry import Diagnostics
 from ..settings import same_cost
 from .information import information_values
-from .tree_recursion import tree_optimum
+from .tree_recursion import rounding_noise, tree_optimum
 
 _BRANCHINGS = (2, 3, 4, 6, 8, 12)
 _MOST_NODES = 300_000
@@ -40,7 +40,7 @@ def _information(problem: LifeCycle) -> Diagnostics:
     failures = [
         f"{name} costs {low:.12g}, more than a plan that costs {high:.12g}"
         for name, low, high in ordered
-        if low > high and not same_cost(low, high, noise=1e-9)
+        if low > high and not same_cost(low, high, noise=rounding_noise(problem))
     ]
     names = ("value_of_perfect_information", "value_of_stochastic_solution")
     return Diagnostics({name: max(getattr(values, name), 0.0) for name in names}, failures=tuple(failures))

@@ -6,9 +6,10 @@ from ...data.fields import Positive
 from ...data.life_cycle import LifeCycle
 from ...data.solution import Solution
 from ..registry import Result, Strategy, register_method, register_strategy
+from ..settings import TOLERANCE
 from .diagnostics import diagnose
 from .refining import MAX_CONTINUOUS_PERIODS, refined_optimum
-from .tree_recursion import tree_optimum
+from .tree_recursion import rounding_noise, tree_optimum
 
 _FEATURES = ("piecewise_backlog",)
 _OPTIMISTIC = "this is the optimum of a tree, which fits itself to its few scenarios and so understates the true cost"
@@ -19,7 +20,13 @@ def recursion(problem: LifeCycle) -> Result:
     """Exact dynamic programming on any scenario tree, over piecewise-linear costs."""
     finite = problem.discretised()
     cost, production = tree_optimum(finite)
-    return Result(plan=finite.plan(production), objective=cost, problem=finite, discretisation=problem.discretisation())
+    return Result(
+        plan=finite.plan(production),
+        objective=cost,
+        tolerance=max(TOLERANCE, rounding_noise(finite) / max(abs(cost), 1e-100)),
+        problem=finite,
+        discretisation=problem.discretisation(),
+    )
 
 
 @register_method("continuous", kind="life_cycle", supports=_FEATURES)

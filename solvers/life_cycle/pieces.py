@@ -8,7 +8,7 @@ import numpy as np
 from ...data.fields import Floats
 from ...data.scenario_tree.tree import Nodes
 
-FAR_LEFT = -1e200
+ALWAYS = 1e200
 
 
 class Pieces(NamedTuple):
@@ -26,29 +26,43 @@ class Pieces(NamedTuple):
         """Which pieces begin a function."""
         return np.append(True, self.owner[1:] != self.owner[:-1])
 
-    def changes(self) -> "Pieces":
-        """Each piece less the one before it. Functions in this form are added by putting their pieces together."""
-        later = ~self.first()
-        intercept, slope = (values - np.roll(values, 1) * later for values in (self.intercept, self.slope))
-        return Pieces(self.owner, self.start, intercept, slope)
+    def terms(self) -> "Terms":
+        """Each piece less the one after it."""
+        inner = ~np.roll(self.first(), -1)
+        intercept, slope = (values - np.roll(values, -1) * inner for values in (self.intercept, self.slope))
+        return Terms(self.owner, np.where(inner, np.roll(self.start, -1), ALWAYS), intercept, slope)
 
 
-def change(owner: Nodes, start: Any, intercept: Any, slope: Any) -> Pieces:
-    """For each owner, the function that is 0 before `start`, and a line from there on."""
-    return Pieces(owner, *(np.broadcast_to(values, owner.shape) for values in (start, intercept, slope)))
+class Terms(NamedTuple):
+    """Lines that count towards function `owner` below `end`. Functions are added by putting their terms together.
+
+    Sums run from the right, so that a prohibitive cost of shortage takes no digits from the levels that avoid it.
+    """
+
+    owner: Nodes
+    end: Floats
+    intercept: Floats
+    slope: Floats
 
 
-def joined(parts: Sequence[Pieces]) -> Pieces:
-    return Pieces(*map(np.concatenate, zip(*parts, strict=True)))
+def below(owner: Nodes, end: Any, intercept: Any, slope: Any) -> Terms:
+    """For each owner, the function that is a line before `end`, and 0 from there on."""
+    return Terms(owner, *(np.broadcast_to(values, owner.shape) for values in (end, intercept, slope)))
 
 
-def added(changes: Pieces) -> Pieces:
-    """The sum of each owner's changes."""
-    ordered = changes.take(np.lexsort((changes.start, changes.owner)))
-    begins = np.flatnonzero(ordered.first() | (ordered.start != np.roll(ordered.start, 1)))
-    owner = ordered.owner[begins]
-    intercept, slope = (running(np.add, np.add.reduceat(values, begins), owner) for values in ordered[2:])
-    return Pieces(owner, ordered.start[begins], intercept, slope)
+def joined(parts: Sequence[Terms]) -> Terms:
+    return Terms(*map(np.concatenate, zip(*parts, strict=True)))
+
+
+def added(terms: Terms) -> Pieces:
+    """The sum of each owner's terms, of which one must end at `ALWAYS`."""
+    order = np.lexsort((terms.end, terms.owner))
+    owner, end = terms.owner[order], terms.end[order]
+    begins = np.flatnonzero(np.append(True, (owner[1:] != owner[:-1]) | (end[1:] != end[:-1])))
+    owner, before = owner[begins], np.roll(end[begins], 1)
+    at_ends = (np.add.reduceat(values[order], begins) for values in (terms.intercept, terms.slope))
+    intercept, slope = (running(np.add, values[::-1], owner[::-1])[::-1] for values in at_ends)
+    return Pieces(owner, np.where(before == ALWAYS, -ALWAYS, before), intercept, slope)
 
 
 def running(combine: Callable[[Floats, Floats], Floats], values: Floats, owner: Nodes) -> Floats:

@@ -65,6 +65,5 @@ def _negligible_cost(problem: LifeCycle) -> float:
     """So that an optimum of all but 0, as with ample stock, is not asked for a relative accuracy."""
     units = problem.initial_forecast or 0.0
     owing = max(float(problem.backlog_curve(period).total(units)) for period in range(1, problem.periods + 1))
-    return (
-        1e-9 * float(problem.series("setup_cost").max() + units * problem.series("unit_cost").max() + owing) or 1e-300
-    )
+    making = float(problem.series("setup_cost").max() + units * problem.series("unit_cost").max())
+    return 1e-9 * (making + owing) or 1e-300

@@ -15,7 +15,7 @@ from ...data.life_cycle import LifeCycle
 from ...data.life_cycle.costing import ROUNDING
 from ...data.scenario_tree import ScenarioTree
 from ...data.scenario_tree.tree import Nodes
-from .pieces import FAR_LEFT, Pieces, added, change, joined, keys, running
+from .pieces import ALWAYS, Pieces, Terms, added, below, joined, keys, running
 
 MAX_STAGE_PIECES, MAX_PIECES = 8_000_000, 40_000_000
 _ADVICE = "use fewer branches or breakpoints, or a demand_step"
@@ -56,18 +56,21 @@ def tree_optimum(problem: LifeCycle) -> tuple[float, Floats]:
     return float(costs[0]), production
 
 
+def rounding_noise(problem: LifeCycle) -> float:
+    """How far rounding may move the recursion's value, which prices every level from zero and then takes that off."""
+    level = problem.tree().cumulative_demand.max() + abs(problem.initial_inventory)
+    rate = problem.series("unit_cost")[:-1].max() + problem.series("holding_cost").sum() + abs(problem.salvage)
+    return float(1e-14 * level * rate)
+
+
 def forest_optimum(problem: LifeCycle, forest: Forest, level: Floats) -> tuple[Floats, list[Floats]]:
     """From each root's opening level: its cost in the money of its own period, and the production by stage."""
     setup, unit, holding = map(problem.series, ("setup_cost", "unit_cost", "holding_cost"))
     sold = forest.sold[-1]
     nodes = np.arange(len(sold))
-    owing = setup[-1] + unit[-1] * sold
-    to_go = joined(
-        [
-            change(nodes, FAR_LEFT, owing, -unit[-1]),
-            change(nodes, sold, problem.salvage * sold - owing, unit[-1] - problem.salvage),
-        ]
-    )
+    margin = unit[-1] - problem.salvage
+    left_over = below(nodes, ALWAYS, problem.salvage * sold, -problem.salvage)
+    to_go = joined([left_over, below(nodes, sold, setup[-1] + margin * sold, -margin)])
     decisions, pieces = [], 0
     for stage in reversed(range(len(forest.sold) - 1)):
         index, sold = forest.first + stage - 1, forest.sold[stage]
@@ -75,21 +78,21 @@ def forest_optimum(problem: LifeCycle, forest: Forest, level: Floats) -> tuple[F
         parent, chance, later = forest.parent[stage + 1], forest.chance[stage + 1], forest.sold[stage + 1]
         weight = problem.discount * chance[to_go.owner]
         terms = [
-            Pieces(parent[to_go.owner], to_go.start, weight * to_go.intercept, weight * to_go.slope),
-            change(nodes, FAR_LEFT, 0.0, unit[index]),
-            change(nodes, sold, 0.0, 0.0),
+            Terms(parent[to_go.owner], to_go.end, weight * to_go.intercept, weight * to_go.slope),
+            below(nodes, ALWAYS, 0.0, unit[index]),
+            below(nodes, sold, 0.0, 0.0),
         ]
         if holding[index]:
-            terms.append(change(parent, later, -holding[index] * chance * later, holding[index] * chance))
+            rate = holding[index] * chance
+            terms += [below(parent, ALWAYS, -rate * later, rate), below(parent, later, rate * later, -rate)]
         best, target = _produce_or_not(added(joined(terms)), sold, setup[index])
         decisions.append((keys(best.owner, best.start), target))
         pieces += len(target)
         check_size("pieces of cost functions", pieces, MAX_PIECES, _ADVICE)
         check_size("pieces in a stage", len(target) + 2 * len(sold) * len(curve.slopes), MAX_STAGE_PIECES, _ADVICE)
-        terms = [best.changes(), change(nodes, FAR_LEFT, 0.0, -unit[index])]
+        terms = [best.terms(), below(nodes, ALWAYS, 0.0, -unit[index])]
         for beyond, rise in zip((0, *curve.breakpoints), np.diff(curve.slopes, prepend=0), strict=True):
-            terms += [change(nodes, FAR_LEFT, rise * (sold - beyond), -rise)]
-            terms += [change(nodes, sold - beyond, -rise * (sold - beyond), rise)]
+            terms.append(below(nodes, sold - beyond, rise * (sold - beyond), -rise))
         to_go = joined(terms)
 
     roots = added(to_go)
@@ -121,10 +124,14 @@ def _produce_or_not(ahead: Pieces, sold: Floats, setup: float) -> tuple[Pieces, 
     moves_first = at_start > moving
     moves_last = np.where(short | last, short, intercept + slope * np.where(last, 0, end) > moving)
     splits = (moves_first != moves_last) & (slope != 0)
+    crossing = np.clip((moving[splits] - intercept[splits]) / slope[splits], start[splits], end[splits])
+    # Under a prohibitive cost of backlog, staying is better only within rounding of the end.
+    wide = ~moves_first[splits] | (crossing < end[splits] * (1 - ROUNDING))
+    splits[np.flatnonzero(splits)] = wide
     source = np.repeat(count, 1 + splits)
     second = source == np.append(-1, source[:-1])
     starts = start[source]
-    starts[second] = np.clip((moving[splits] - intercept[splits]) / slope[splits], start[splits], end[splits])
+    starts[second] = crossing[wide]
     moves = moves_first[source] != second
     best = Pieces(owner[source], starts, np.where(moves, moving[source], intercept[source]), slope[source] * ~moves)
     targets = np.where(moves, target[source], -np.inf)

@@ -3,9 +3,7 @@ import pytest
 
 from lotsmith.data import InputError
 from lotsmith.data.life_cycle import fit_life_cycle, simulate_demand
-from tests.support import case_problem, run, run_json, shared_data
-
-COSTS = ("--setup-cost", 400_000, "--unit-cost", 4, "--backlog-cost", 3, "--holding-cost", 0.1)
+from tests.support import case_problem
 
 
 def test_recovers_the_process_that_made_the_histories():
@@ -61,14 +59,3 @@ def test_periods_without_sales_still_give_a_problem():
 def test_bad_histories(histories, options, message):
     with pytest.raises(InputError, match=message):
         fit_life_cycle(histories, **options)
-
-
-def test_earlier_games_plan_a_later_one(tmp_path):
-    source, out = shared_data("demand/assassins_creed_weekly.csv"), tmp_path / "game.toml"
-    earlier = [word for number in range(1, 6) for word in ("--column", f"ac{number}")]
-    result = run("fit", source, *earlier, "--periods", 6, "--period-length", 4, "--out", out)
-    assert result.exit_code == 0, result.stderr
-    later = np.trim_zeros(np.loadtxt(source, delimiter=",", skiprows=1)[:, 5])[:24].reshape(6, 4).sum(axis=1)
-    advice = run_json("advise", out, *COSTS, "--seen", later[:2].tolist(), "--stock", 0)
-    assert advice["forecast"] == pytest.approx(later.sum(), rel=0.15)
-    assert later[2] < advice["production"] < 2 * later[2:].sum()

@@ -45,7 +45,7 @@ def check_against_brute_force(kind, names, seed):
     for name in ON_TREES[kind]:
         solution = solve(problem.replace(extensions=entries), name)
         if solution.plan:
-            lots = np.array(solution.plan.node_production)[plans.deciding]
+            lots = solution.plan.node_production[: len(plans.deciding)]
             assert Plans(problem, [lots]).optimum(entries) == pytest.approx(solution.objective, abs=1e-6)
         if fractional:
             assert best is None or (solution.status == "optimal" and solution.objective <= best + 1e-6)

@@ -73,6 +73,13 @@ def test_certain_demand_is_the_1958_example():
     assert solve(problem).objective == pytest.approx(864)
 
 
+def test_a_prohibitive_cost_of_shortage_loses_no_digits():
+    problem = case_problem("life_cycle-tree-3").replace(setup_cost=[400] * 5 + [1e18], backlog_cost=1e15)
+    solution = solve(problem)
+    modest = solve(problem.replace(setup_cost=[400] * 5 + [1e8], backlog_cost=1e7))
+    assert (solution.status, solution.objective) == ("optimal", pytest.approx(modest.objective, rel=1e-10))
+
+
 @pytest.mark.parametrize("method", ["recursion", *FORMULATIONS])
 def test_stock_that_meets_demand_but_for_rounding_pays_no_setup(method):
     fields = {"setup_cost": 100, "unit_cost": 1, "backlog_cost": 1, "initial_inventory": 0.3}

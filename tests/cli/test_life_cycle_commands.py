@@ -1,0 +1,77 @@
+"""`fit`, `advise` and `simulate`."""
+
+import numpy as np
+import pytest
+
+from lotsmith.data import load
+from lotsmith.solvers import solve
+from tests.support import case, run, run_json, shared_data
+
+COSTS = ("--setup-cost", 400_000, "--unit-cost", 4, "--backlog-cost", 3, "--holding-cost", 0.1)
+
+
+@pytest.mark.parametrize("name", ["next.toml", "next.json"])
+def test_a_fit_is_a_problem_once_it_has_costs(tmp_path, name):
+    (tmp_path / "sales.csv").write_text("month,a,b\n1,10,\n2,30,30\n3,,30\n")
+    fit = run_json("fit", tmp_path / "sales.csv", "--out", tmp_path / name)
+    assert (fit["cumulative_share"], fit["initial_forecast"]) == ([0.4, 1], 50)
+    assert run_json("advise", tmp_path / name, *COSTS, "--seen", 30, "--stock", 0)["forecast"] == pytest.approx(75)
+
+
+def test_earlier_games_plan_a_later_one(tmp_path):
+    source, out = shared_data("demand/assassins_creed_weekly.csv"), tmp_path / "game.toml"
+    earlier = [word for number in range(1, 6) for word in ("--column", f"ac{number}")]
+    fit = run_json("fit", source, *earlier, "--periods", 6, "--period-length", 4, "--out", out)
+    later = np.trim_zeros(np.loadtxt(source, delimiter=",", skiprows=1)[:, 5])[:24].reshape(6, 4).sum(axis=1)
+    advice = run_json("advise", out, *COSTS, "--seen", later[:3].tolist(), "--stock", 0)
+    assert abs(advice["forecast"] - later.sum()) < abs(fit["initial_forecast"] - later.sum()) / 2
+
+    problem = load(out, setup_cost=400_000, unit_cost=4, backlog_cost=3, holding_cost=0.1)
+    policy, lots = solve(problem, accuracy=1e-3).plan, []
+    for period, forecast in enumerate([fit["initial_forecast"], *(later.cumsum() / fit["cumulative_share"])[:-1]], 1):
+        lots.append(policy.production_at(period, forecast, sum(lots) - later[: period - 1].sum()))
+    as_it_went = problem.replace(
+        scenarios={"paths": [later]}, **dict.fromkeys(("cumulative_share", "initial_forecast", "mu", "sigma"))
+    )
+    replayed = as_it_went.evaluate(as_it_went.plan([*lots, 0]))
+    assert replayed.feasible
+    hindsight = solve(as_it_went).objective
+    print(lots, later, replayed.total, hindsight, advice, fit)
+    assert hindsight <= replayed.total < 1.2 * hindsight
+
+
+def test_advice_reads_the_demand_seen_from_a_table(tmp_path):
+    (tmp_path / "seen.csv").write_text("month,sales\n1,120\n2,240\n")
+    result = run("advise", "spare-part", "--set", "branching=2", "--seen", tmp_path / "seen.csv", "--stock", -20)
+    assert result.stdout.startswith("period: 3\nforecast: 1,200\n")
+
+
+def test_simulating_a_life_cycle():
+    simulated = run_json("simulate", "spare-part", "--runs", 16_000, "--seed", 2)["simulated"]
+    value = case("life_cycle-lognormal")["expect"]["objective"]
+    assert abs(simulated["cost"] - value) < 4 * simulated["standard_error"] < 20
+    assert simulated["runs"] == 16_000
+
+
+def test_simulating_a_reorder_policy():
+    own = ("simulate", "reorder-policy", "--reorder-point", 5, "--order-up-to", 30, "--runs", 50)
+    found = run_json(*own)
+    assert abs(found["simulated"]["cost"] - found["computed"]["cost"]) < 4 * found["simulated"]["standard_error"]
+    assert run(*own).stdout.startswith("s = 5, S = 30\n50 runs")
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (("simulate", "wagner-whitin"), "takes a reorder_policy or life_cycle"),
+        (("simulate", "reorder-policy", "--reorder-point", 5), "give both"),
+        (("simulate", "spare-part", "--periods", 5), "are for a reorder_policy"),
+        (("simulate", "launch-scenarios"), "with sigma"),
+        (("advise", "wagner-whitin"), "for a life_cycle problem"),
+        (("advise", "spare-part", "--seen", "120,240"), "ambiguous"),
+        (("fit", "sales.csv", "--out", "fit.xlsx"), "must end in .toml or .json"),
+    ],
+)
+def test_bad_input(arguments, message):
+    result = run(*arguments)
+    assert (result.exit_code, message in result.stderr) == (2, True), result.stderr
