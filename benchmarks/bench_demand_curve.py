@@ -24,14 +24,19 @@ def linear_case() -> None:
     measured = f"{1000 * seconds:.0f} ms, relative error {error:.0e}"
     report("linear demand, refined", measured, "50 ms, 1e-9", seconds <= 0.05 and error <= 1e-9)
 
+    for digits in (6, 8):
+        grid, table = table_alone(fields, optimum * (1 + 10**-digits))
+        verdict = ("100 times", table / seconds >= 100) if digits == 6 else ()
+        measured = f"{table / seconds:.1f} times ({table:.2f} s on a grid of {grid:,})"
+        report(f"refinement against Foote's table alone to 1e-{digits}", measured, *verdict)
+
+
+def table_alone(fields: dict, wanted: float) -> tuple[int, float]:
+    """The grid, doubled until it is fine enough, and the time of that one table with every arc tried."""
     grid = 100
-    while cost_of(fields | {"grid": grid}) > optimum * (1 + 1e-6):
-        grid += 1
-    for label, exhaustive in (("Foote's table, every arc", True), ("the table with monotone minima", False)):
-        table, _ = timed(lambda every=exhaustive: cost_of(fields | {"grid": grid}, "recursion", exhaustive=every), 3)
-        verdict = ("100 times", table / seconds >= 100) if exhaustive else ()
-        measured = f"{table / seconds:.1f} times ({1000 * table:.0f} ms on a grid of {grid})"
-        report(f"refinement against {label}, to 1e-6", measured, *verdict)
+    while cost_of(fields | {"grid": grid}) > wanted:
+        grid *= 2
+    return grid, timed(lambda: cost_of(fields | {"grid": grid}, "recursion", exhaustive=True), 2)[0]
 
 
 SEASONAL = {"demand": "100 + 80*sin(2*pi*t/12)", "horizon": 120, "setup_cost": 2.63, "holding_cost": 1}
@@ -39,8 +44,9 @@ SEASONAL = {"demand": "100 + 80*sin(2*pi*t/12)", "horizon": 120, "setup_cost": 2
 
 def seasonal_case() -> None:
     seconds, solution = timed(lambda: solve(DemandCurve(**SEASONAL)), 3)
-    assert solution.status == "optimal"
-    report(f"seasonal demand, {solution.plan.orders} orders, refined", f"{seconds:.2f} s", "2 s", seconds <= 2)
+    assert solution.verified
+    measured = f"{seconds:.2f} s, {solution.status} with a gap of {solution.gap:.0e}"
+    report(f"seasonal demand, {solution.plan.orders} orders, refined", measured, "2 s", seconds <= 2)
 
 
 def sweep_memory(grid: int) -> float:

@@ -1,6 +1,8 @@
 from .catalogue import Catalogue as Catalogue
 from .demand_curve import DemandCurve as DemandCurve
 from .demand_curve import DemandCurvePlan as DemandCurvePlan
+from .demand_curve import Forecast as Forecast
+from .demand_curve import forecast_demand as forecast_demand
 from .distributions import Distribution as Distribution
 from .eoq import EOQ as EOQ
 from .eoq import EOQPlan as EOQPlan

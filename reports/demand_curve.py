@@ -43,9 +43,8 @@ def plot_solution(solution: Solution, ax: Axes | None = None) -> Axes:
         placed = stock.times - plan.order_advances
         ax.plot(placed, 0 * placed, "^", color=ACCENT, markersize=6, clip_on=False, label="placed")
     if stock.supplied[0] > 1e-9 * problem.total_demand:
-        ax.axvspan(
-            0, stock.times.min(initial=problem.horizon), color=SHORTAGE, alpha=0.12, linewidth=0, label="sales lost"
-        )
+        entry = stock.times.min(initial=problem.horizon)
+        ax.axvspan(0, entry, ymax=0.9, color=SHORTAGE, alpha=0.12, linewidth=0, label="sales lost")
     ax.plot([], [], color=DEMAND, label="demand rate")
     ax.set_ylim(1.05 * min(net.min(), 0), 1.05 * (max(net.max(), -net.min()) or 1))
     legend_above(ax)

@@ -9,6 +9,11 @@ from .comparison import Comparison as Comparison
 from .comparison import Study as Study
 from .comparison import compare as compare
 from .conflicts import Conflict as Conflict
+from .demand_curve import HistoryPlan as HistoryPlan
+from .demand_curve import RollingPlan as RollingPlan
+from .demand_curve import cost_by_orders as cost_by_orders
+from .demand_curve import plan_from_history as plan_from_history
+from .demand_curve import roll_forward as roll_forward
 from .explaining import MarginalCosts as MarginalCosts
 from .explaining import find_conflict as find_conflict
 from .explaining import marginal_costs as marginal_costs

@@ -33,7 +33,7 @@ class DemandCurve(Problem):
     setup_cost: Curve
     holding_cost: Curve
     quantity_cost: QuantityCurve | None = None
-    """Added to the setup, by the size of the order. Every order then lasts exactly until the next."""
+    """Added to the setup, by the size of the order. Unless it is linear, every order lasts exactly until the next."""
     shortage_cost: NonNegative | None = None
     """Per unit short, whatever the wait."""
     backlog_cost: NonNegative | None = None
@@ -109,9 +109,24 @@ class DemandCurve(Problem):
         """`quantity_cost` for each order. At a jump the cheaper side applies, so a full load is one load."""
         if self.quantity_cost is None:
             return np.zeros(quantities.shape)
-        most = self.total_demand
-        sizes = (np.clip(quantities + noise * most, 0, most) for noise in (-1e-11, 1e-11))
+        total = self.total_demand
+        most = np.where(quantities > total * (1 + 1e-9), quantities, total)
+        sizes = (np.clip(quantities + noise * total, 0, most) for noise in (-1e-11, 1e-11))
         return np.asarray(np.minimum(*(self.quantity_cost(size) for size in sizes)))
+
+    def linear_price(self) -> tuple[float, float] | None:
+        """What `quantity_cost` charges for each order and for each unit, if that is all it does."""
+        if (curve := self.quantity_cost) is None:
+            return 0.0, 0.0
+        total = self.total_demand or 1.0
+        per_order, per_unit = curve(0.0), (curve(total) - curve(0.0)) / total
+        shares = np.append(np.linspace(0, 1, 101), np.geomspace(1, 1e6, 101))  # added rules can call for a surplus
+        sizes = np.append(curve.piecewise(total).edges, total * shares)
+        try:
+            misfit = np.abs(curve(sizes) - per_order - per_unit * sizes) / np.maximum(sizes / total, 1)
+        except InputError:
+            return None
+        return (per_order, per_unit) if misfit.max() <= 1e-13 * curve(total) and per_unit >= 0 else None
 
     def smooth_edges(self) -> Floats:
         """Times between which every curve, and the discount weight, is smooth enough for one quadrature rule."""

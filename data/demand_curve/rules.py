@@ -25,8 +25,8 @@ def violations_of(problem: "DemandCurve", plan: DemandCurvePlan, stock: Stock) -
     }
     if not problem.allows_shortage:
         excesses["is short by {:.6g}"] = (stock.short, amount)
-    if problem.quantity_cost is not None:
-        excesses["leaves {:.6g} over, which quantity_cost does not allow"] = (stock.left, amount)
+    if problem.linear_price() is None:
+        excesses["leaves {:.6g} over, which a nonlinear quantity_cost does not allow"] = (stock.left, amount)
     if problem.grid is not None:
         excesses |= _off_the_grid(problem, stock, moment, amount)
     found = []

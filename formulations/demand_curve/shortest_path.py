@@ -34,6 +34,8 @@ def shortest_path(problem: DemandCurve) -> Model:
     if problem.max_orders is not None:
         model.order_count = pyo.Constraint(expr=total(model.setup.values()) <= problem.max_orders)
     priced = [(data.setup, model.setup), (data.holding, model.inventory), (data.stocked, model.stocked)]
+    if problem.quantity_cost is not None and (price := problem.linear_price()):
+        priced += [(price[0] * data.weight, model.setup), (price[1] * data.weight, model.production)]
     if problem.allows_shortage:  # `backlog` is as at the end of a period, whose own demand waited only for part of it
         priced += [(data.waiting, model.backlog), (data.short - data.waiting * data.demand, model.short)]
     model.total_cost = pyo.Objective(expr=arc_costs + sum(dot(cost.tolist(), of.values()) for cost, of in priced))
@@ -99,9 +101,11 @@ def _add_flow(model: Model, data: Periods) -> Any:
         arriving = total(ending(m.lot, t - 1) + ending(m.wait, t - 1))
         return total(leaving(m.lot, t) + leaving(m.wait, t)) == arriving + entering(m, t)
 
-    # A charge by size is exact only for the lots themselves. Otherwise an order may hold more than its lots.
+    # A nonlinear charge is exact only for the lots themselves. Otherwise an order may hold more than its lots.
+    by_lot = problem.linear_price() is None
+
     def at_most(first: Any, second: Any) -> Any:
-        return first <= second if problem.quantity_cost is None else first == second
+        return first == second if by_lot else first <= second
 
     model.flow = pyo.Constraint(model.periods, rule=flow)
     model.enter_once = pyo.Constraint(model.periods, rule=lambda m, t: entering(m, t) >= 0)
@@ -113,7 +117,7 @@ def _add_flow(model: Model, data: Periods) -> Any:
     )
     possible = int(np.count_nonzero(data.entry < np.inf))
     costs = dot(np.diff(data.entry[:possible]).tolist(), (model.lost[t] for t in range(1, possible)))
-    if problem.quantity_cost is not None:
+    if by_lot:
         costs += dot(np.concatenate([data.quantity_costs(t) for t in range(last)]).tolist(), model.lot.values())
     if not problem.allows_shortage:
         return costs

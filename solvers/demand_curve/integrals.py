@@ -8,7 +8,7 @@ from ...data.curves.piecewise import Function, approximate, first_reaching
 from ...data.demand_curve import DemandCurve
 from ...data.fields import Floats
 from .network import Leg, Network, Schedule
-from .prices import linear_price, price_breaks
+from .prices import price_breaks
 
 
 class Integrals:
@@ -32,7 +32,7 @@ class Integrals:
         patient = (problem.backlog_cost or 0.0) * weight(self.edges[-1]) <= 1e8 * dearest
         self.runs_short = problem.allows_shortage and bool(patient)
         """A huge backlog cost leaves less to save by running short than rounding would add."""
-        self.price, self.price_breaks = linear_price(problem), price_breaks(problem)
+        self.price, self.price_breaks = problem.linear_price(), price_breaks(problem)
 
     def _integral(self, rate: Function) -> Function:
         return approximate(rate, self.edges).integral

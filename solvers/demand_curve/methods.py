@@ -16,7 +16,7 @@ from .fibonacci import search_table
 from .integrals import Integrals
 from .mennell import mennell_optimum
 from .network import Schedule
-from .order_counts import allowed_counts, orders_on_grid
+from .order_counts import allowed_counts, cost_by_orders, orders_on_grid
 from .polishing import polish
 from .refining import Refinement, check_refinable, refine_by_sweep, refine_by_table
 from .sweep import Sweep
@@ -48,10 +48,23 @@ def sweep(problem: DemandCurve, *, refine: bool = True) -> Result:
 
 
 @register_method("recursion", kind=_KIND, supports=_COUNTED)
-def recursion(problem: DemandCurve, *, refine: bool = True, exhaustive: bool = False) -> Result:
-    """Foote's table over the number of orders, refined to continuous time."""
+def recursion(
+    problem: DemandCurve, *, refine: bool = True, exhaustive: bool = False, tabulate: int | None = None
+) -> Result:
+    """Foote's table over the number of orders, refined to continuous time.
+
+    `tabulate` adds the least cost with each number of orders, up to that many, to the details.
+    """
     if cause := problem.infeasibility():
         return Result(status="infeasible", notes=(cause,))
+    result = _by_table(problem, refine, exhaustive)
+    if tabulate is None:
+        return result
+    costs = cost_by_orders(problem if refine else problem.discretised(), tabulate)
+    return replace(result, details={**result.details, "cost_by_orders": costs})
+
+
+def _by_table(problem: DemandCurve, refine: bool, exhaustive: bool) -> Result:
     counts = allowed_counts(problem)
     if refine and problem.grid is None:
         if exhaustive:

@@ -25,7 +25,7 @@ def cost_by_orders(problem: DemandCurve, most: int | None = None) -> dict[int, f
     if most is None:
         most = min(ceil(2 * orders_on_grid(problem)) + 3, MAX_FIXED_ORDERS)
     if isinstance(most, bool) or not hasattr(most, "__index__") or most < 1:
-        raise InputError(f"most: must be a whole number of at least 1, not {most!r}")
+        raise InputError(f"the orders to tabulate must be a whole number of at least 1, not {most!r}")
     check_size("orders in the table", most, MAX_FIXED_ORDERS, "ask for fewer")
     integrals = Integrals(problem)
     cells = max(table_cells(integrals, most, most), 8 * most)

@@ -9,17 +9,6 @@ from ...data.demand_curve import DemandCurve
 from ...data.fields import Floats
 
 
-def linear_price(problem: DemandCurve) -> tuple[float, float] | None:
-    """What `quantity_cost` charges for each order and for each unit, if that is all it does."""
-    if (curve := problem.quantity_cost) is None:
-        return 0.0, 0.0
-    total = problem.total_demand or 1.0
-    pieces, per_order, per_unit = curve.piecewise(total), curve(0.0), (curve(total) - curve(0.0)) / total
-    sizes = np.append(pieces.edges, np.linspace(0, total, 101))
-    straight = np.abs(curve(sizes) - per_order - per_unit * sizes).max() <= 1e-13 * curve(total)
-    return (per_order, per_unit) if straight and per_unit >= 0 else None
-
-
 def price_breaks(problem: DemandCurve) -> Floats:
     """The order sizes at which `quantity_cost` jumps or turns upwards. Orders tend to rest on them."""
     curve, total = problem.quantity_cost, problem.total_demand

@@ -16,7 +16,6 @@ from .grids import SPLIT, Grid
 from .integrals import Integrals
 from .network import Schedule
 from .polishing import polish, with_other_counts
-from .prices import linear_price
 from .rounds import SweepRound, TableRound
 
 MAX_ORDERS_WITH_QUANTITY_COST = 150
@@ -43,7 +42,7 @@ def check_refinable(problem: DemandCurve) -> float:
     orders = likely_orders(problem)
     if orders == problem.max_orders:
         check_size("orders in the table", orders, MAX_FIXED_ORDERS, "leave their number free")
-    if linear_price(problem) is None:
+    if problem.linear_price() is None:
         advice = "shorten the horizon, or give a grid"
         check_size("orders or so with a nonlinear quantity_cost", orders, MAX_ORDERS_WITH_QUANTITY_COST, advice)
     return orders
@@ -97,9 +96,7 @@ def _zoom(grid: Grid, current: SweepRound, counts: range) -> Refinement:
             ceiling = max(np.partition(through, followed)[followed], schedule.cost + noise)
             floor = min(floor, ceiling - error)
         kept = through <= ceiling
-        if np.count_nonzero(kept) > max(
-            room, 2 * followed
-        ):  # a wide tie, as when holding is free: any one plan will do
+        if np.count_nonzero(kept) > max(room, 2 * followed):  # a wide tie, as when holding is free: any plan will do
             on_path = np.isin(grid.times, [schedule.order_times, schedule.runouts])
             kept &= np.convolve(on_path, np.ones(5), "same") > 0
         grid = grid.split(kept)

@@ -33,7 +33,7 @@ def test_costs_worked_out_on_paper(fields, times, runouts, breakdown):
         ({}, [1], [50], "no order by then"),
         ({}, [0, 7], [60, 0], "after the horizon"),
         ({"shortage_cost": 1}, [0, 3], [10, 5], "leaves 15 of the backlog unfilled"),
-        ({"quantity_cost": "q"}, [0], [70], "leaves 10 over"),
+        ({"quantity_cost": "sqrt(q)"}, [0], [70], "leaves 10 over"),
         ({"orders": 2}, [0], [60], "2 are required"),
         ({"max_orders": 1}, [0, 3], [30, 30], "at most 1"),
         ({"grid": 3}, [0, 3], [30, 30], "off the grid"),

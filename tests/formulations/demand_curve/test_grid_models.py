@@ -65,6 +65,14 @@ def test_an_extension_holds_with_shortage_and_entry(name, fields):
     assert slack[name] >= -1e-6
 
 
+@pytest.mark.parametrize("rule", [{"name": "lot_multiple", "size": 35}, {"name": "minimum_lot", "quantity": 300}])
+def test_a_price_per_unit_is_paid_on_spare_stock_too(rule):
+    periodic = solve(LotSizing(demand=DEMAND, setup_cost=57, holding_cost=1, unit_cost=3, extensions=[rule]))
+    solution = solve(STEPS.replace(quantity_cost="7 + 3*q", extensions=[rule]))
+    assert solution.status == "optimal"
+    assert solution.objective == pytest.approx(periodic.objective + sum(DEMAND) / 2)
+
+
 @pytest.mark.parametrize("fields", [{}, {"shortage_cost": 2}, {"quantity_cost": "4*sqrt(q)"}])
 def test_an_added_constraint_gives_the_enumerated_optimum(fields):
     problem = STEPS.replace(**fields)

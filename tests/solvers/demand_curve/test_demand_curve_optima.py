@@ -7,11 +7,11 @@ from scipy.integrate import quad
 from scipy.optimize import minimize
 
 from lotsmith.data import DemandCurve
-from lotsmith.solvers import cross_check, solve
-from lotsmith.solvers.demand_curve import cost_by_orders
+from lotsmith.solvers import cost_by_orders, cross_check, solve
+from lotsmith.solvers.demand_curve import refining
 from lotsmith.solvers.demand_curve.fibonacci import fibonacci_search
 from tests.demand_curve_support import LINEAR, SEASONAL, enumerated_optimum, problems
-from tests.support import case, case_problem
+from tests.support import case, case_problem, run_json
 
 
 @settings(max_examples=20)
@@ -143,6 +143,22 @@ def test_impossible_counts_are_infeasible(method, fields):
 def test_cost_against_the_number_of_orders():
     costs = cost_by_orders(DemandCurve(demand=30, horizon=10, setup_cost=50, holding_cost=2), 12)
     assert costs == pytest.approx({n: 50 * n + 3000 / n for n in range(1, 13)})
+
+
+def test_the_command_tabulates_cost_against_the_number_of_orders():
+    answer = run_json("solve", "rising-demand", "--method", "recursion", "--option", "tabulate=9")
+    costs = {str(n): solve(LINEAR.replace(orders=n), "mennell").objective for n in range(1, 10)}
+    assert answer["details"]["cost_by_orders"] == pytest.approx(costs)
+
+
+def test_a_search_that_drops_candidates_gives_a_bound_and_no_proof(monkeypatch):
+    problem = SEASONAL.replace(setup_cost=3)
+    proven = solve(problem)
+    monkeypatch.setattr(refining, "_NODES", 100)
+    hurried = solve(problem)
+    assert (proven.status, hurried.status) == ("optimal", "feasible")
+    assert hurried.bound < proven.objective <= hurried.objective * (1 + 1e-12)
+    assert solve(LINEAR.replace(setup_cost=0.2)).status == "optimal"  # Mennell's equations supply the proof
 
 
 def test_fibonacci_search_repeats_footes_table_3():

@@ -3,9 +3,8 @@ import csv
 import numpy as np
 import pytest
 
-from lotsmith.data import InputError, SizeLimitError
-from lotsmith.data.demand_curve import forecast_demand
-from lotsmith.solvers.demand_curve import plan_from_history, roll_forward
+from lotsmith.data import InputError, SizeLimitError, forecast_demand
+from lotsmith.solvers import plan_from_history, roll_forward
 from tests.support import run, run_json, shared_data
 
 COSTS = {"setup_cost": 40, "holding_cost": 1}
@@ -55,9 +54,8 @@ def test_a_replay_matches_a_simulation_and_never_looks_ahead():
     stock, cost = -np.cumsum(demanded), 0
     for cycle in rolled.cycles:
         known, plan = len(cycle.plan.history), cycle.plan
-        assert (
-            plan.orders == plan_from_history(NOISY[:known], initial_inventory=plan.initial_inventory, **options).orders
-        )
+        blind = plan_from_history(NOISY[:known], initial_inventory=plan.initial_inventory, **options)
+        assert plan.orders == blind.orders
         for time, size in zip(plan.orders.order_times, plan.orders.order_quantities, strict=True):
             stock += size * (clock > known + time)
             cost += 40 * (known + time < 30)
