@@ -13,7 +13,9 @@ from .examples import example_names as example_names
 from .generators import generate as generate
 from .generators import generate_catalogue as generate_catalogue
 from .life_cycle import LifeCycle as LifeCycle
+from .life_cycle import LifeCycleFit as LifeCycleFit
 from .life_cycle import LifeCyclePlan as LifeCyclePlan
+from .life_cycle import fit_life_cycle as fit_life_cycle
 from .lot_sizing import LotSizing as LotSizing
 from .lot_sizing import LotSizingPlan as LotSizingPlan
 from .multi_item import Item as Item

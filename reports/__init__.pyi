@@ -8,3 +8,4 @@ from .plots import save_plot as save_plot
 from .stochastic_production import plot_horizon as plot_horizon
 from .text import print_check as print_check
 from .text import print_solution as print_solution
+from .trees import plot_tree as plot_tree

@@ -17,6 +17,10 @@ from .demand_curve import roll_forward as roll_forward
 from .explaining import MarginalCosts as MarginalCosts
 from .explaining import find_conflict as find_conflict
 from .explaining import marginal_costs as marginal_costs
+from .life_cycle import Advice as Advice
+from .life_cycle import InformationValues as InformationValues
+from .life_cycle import advise as advise
+from .life_cycle import information_values as information_values
 from .solving import Solution as Solution
 from .solving import methods_of as methods_of
 from .solving import solve as solve

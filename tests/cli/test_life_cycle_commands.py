@@ -36,7 +36,6 @@ def test_earlier_games_plan_a_later_one(tmp_path):
     replayed = as_it_went.evaluate(as_it_went.plan([*lots, 0]))
     assert replayed.feasible
     hindsight = solve(as_it_went).objective
-    print(lots, later, replayed.total, hindsight, advice, fit)
     assert hindsight <= replayed.total < 1.2 * hindsight
 
 
