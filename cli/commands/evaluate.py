@@ -135,5 +135,5 @@ def _print(appraisal: "Appraisal") -> None:
         console.print(columns_table(columns))
     if items := sorted(appraisal.items, key=lambda item: -(item.saving or 0)):
         console.print()
-        figures = {"your cost": [item.cost for item in items], "saving": [item.saving for item in items]}
-        console.print(columns_table({"item": [item.name for item in items], **figures}))
+        headers = {"item": "name", "your cost": "cost", "saving": "saving"}
+        console.print(columns_table({head: [getattr(item, name) for item in items] for head, name in headers.items()}))

@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, overload
 
 from ..catalogue import Catalogue
 from ..errors import InputError
@@ -45,7 +45,11 @@ class _ItemDecisions(Record):
     production: tuple[Series, ...]
 
 
-def load_plan(path: PathLike, problem: Problem | Catalogue, **options: Any) -> Any:
+@overload
+def load_plan(path: PathLike, problem: Problem, **options: Any) -> Plan: ...
+@overload
+def load_plan(path: PathLike, problem: Catalogue, **options: Any) -> list[Plan]: ...
+def load_plan(path: PathLike, problem: Problem | Catalogue, **options: Any) -> Plan | list[Plan]:
     """Read a `Plan` for `problem`, or for a catalogue a list with each item's. `options` are those of a table."""
     plan, notes = read_plan(path, problem, options)
     for note in notes:

@@ -19,7 +19,9 @@ def _is_remark(cells: list[str]) -> bool:
 def first_data_row(body: list[Row], header: list[str]) -> int:
     if header:
         cells = body[0][1] if len(body) > 1 else []
-        unlabelled = cells[:1] == [""] and bool(body[1][1][0])
+        unlabelled = (cells[:1] == [""] or (cells[:1] == ["-"] and bool(unit_of_time(header[0])))) and bool(
+            body[1][1][0]
+        )
         remark = _is_remark([cell for cell in cells if cell != "-"])
         return int(((unlabelled or is_units_row(cells)) and remark) or (unlabelled and is_row_of_years(cells)))
     return next((index for index, (_, cells) in enumerate(body) if not _is_remark(cells)), 0)

@@ -33,6 +33,8 @@ def read_delimited(text: str, delimiter: str | None) -> Grid:
         delimiter = _sniff(top)
         if delimiter == " " and _is_aligned(top):
             text, delimiter = re.sub(r"(?<=\S)  +(?=\S)", "\t", text), "\t"
+    if delimiter == _ONE_COLUMN:  # a program writes "" to tell a blank cell from an empty line
+        text = re.sub(r'^""$', "n/a", text, flags=re.MULTILINE)
     check_table_size(lines, lines + text.count(delimiter))
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
     rows: list[list[str]] = []

@@ -104,6 +104,8 @@ def table_of(rows: list[Row], header_row: int | None, delimiter: str | None, not
         raise InputError("the table has no rows of numbers")
     if delimiter == ",":
         refuse_split_numbers(body, header)
+    if at is not None and not start and body[0][0] > rows[at][0] + 1 and sum(map(bool, header)) == 1:
+        notes.append(f"row {body[0][0] - 1} is empty and was not taken as a period; if it is one, write its value")
     body = with_blank_values(body)
     width = max(len(header), max(len(cells) for _, cells in body))
     check_size("cells", width * len(body), MAX_TABLE_CELLS, "split the table")

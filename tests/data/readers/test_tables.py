@@ -124,6 +124,7 @@ ORDINARY = [
     "Year,Jul,Aug,Sep,Oct,Nov,Dec,Jan,Feb,Mar,Apr,May,Jun / 2027,,,,,90,120,80,70,,,,",
     "Week,Demand / 4-10 Jan,90 / 11-17 Jan,120 / 18-24 Jan,80 / 25-31 Jan,70",
     "Stock code,Ship week,Qty,CustomerID / A,2,120,17 / A,1,90,18 / A,3,80,17 / A,4,70,19",
+    "Period,Demand / -,- / 1,90 / 2,120 / 3,80 / 4,70",
     "demand = 90, 120, 80, 70",
     "Month     Demand / Jan 2027  90 / Feb 2027  120 / Mar 2027  80 / Apr 2027  70",
     '"Month,Demand" / "Jan,90" / "Feb,120" / "Mar,80" / "Apr,70"',
@@ -329,6 +330,11 @@ def test_a_flag_replaces_a_column_or_names_one(tmp_path):
     assert any("not used: 'Holding cost %'" in note for note in notes)
 
 
+def test_an_empty_row_above_a_lone_column_is_noted(tmp_path):
+    problem, notes = read(tmp_path, "Demand /  / 5 / 7")
+    assert (problem.demand, notes[0][:14]) == ((5, 7), "row 2 is empty")
+
+
 def test_a_column_of_prices_proves_the_decimal_mark(tmp_path):
     assert read(tmp_path, 'Month,Demand,Price / Jan,"1,200",2.50 / Feb,950,2.75')[0].demand == (1200, 950)
 
@@ -372,6 +378,7 @@ DOUBTFUL = [
     ("Month,Demand / Jan,5 / Feb,7 / Mar, - ", {"--missing zero": [[5, 7, 0]], "--missing skip": [[5, 7]]}),
     ("Month,Demand / Jan,5 / Feb,7 / Mar", {"--missing zero": [[5, 7, 0]], "--missing skip": [[5, 7]]}),
     ("Demand / 5 /  / 7", {"--missing zero": [[5, 0, 7]], "--missing skip": [[5, 7]]}),
+    ('Demand / "" / 5 / 7', {"--missing zero": [[0, 5, 7]], "--missing skip": [[5, 7]]}),
     ("5,,7", {"--missing zero": [[5, 0, 7]], "--missing skip": [[5, 7]]}),
     ("Item,Jan,Feb / A,,2 / B,3,", {"--missing zero": [[0, 2], [3, 0]]}),
     ("Week,Demand / 1,5 / 2,6 / 4,7", {"--missing zero": [[5, 6, 0, 7]], "--missing skip": [[5, 6, 7]]}),
