@@ -16,17 +16,27 @@ Attempt = Callable[[Program, Settings, Floats | None], Outcome]
 
 _CAREFUL = {"presolve": "off", "mip_feasibility_tolerance": 1e-9}
 _SAFE_AFTER_SCALING = 1e3
+_FEASIBILITY_TOLERANCE = 1e-7
+_LEAST_COMPLETING_SECONDS = 10.0
 
 
 def _run_highs_carefully(program: Program, settings: Settings, start: Floats | None) -> Outcome:
     return run_highs(program, settings, start, _CAREFUL)
 
 
+def _far_from_one(numbers: Floats) -> bool:
+    sizes = np.abs(numbers[np.isfinite(numbers) & (numbers != 0)])
+    return bool(((sizes > _SAFE_AFTER_SCALING) | (sizes < 1 / _SAFE_AFTER_SCALING)).any())
+
+
 class Attempts:
     """Each attempt takes this program, or a copy with other bounds, and answers in its units."""
 
-    def __init__(self, program: Program) -> None:
+    def __init__(self, program: Program, settings: Settings) -> None:
         self._program = program
+        limit = settings.time_limit and max(settings.time_limit, _LEAST_COMPLETING_SECONDS)
+        self.completing = Settings(time_limit=limit)
+        """For the LP that completes a solution, which is worth finishing even after the time limit."""
         self.suspect = badly_scaled(program)
 
     @cached_property
@@ -34,14 +44,24 @@ class Attempts:
         """Rescaling cures a poor unit, but not data that span many powers of ten."""
         if not self.suspect:
             return False
-        sizes = np.abs(self._scaling.apply(self._program).matrix.data)
-        return bool(max(sizes.max(), 1 / sizes.min()) > _SAFE_AFTER_SCALING)
+        scaled = self._scaling.apply(self._program)
+        return any(map(_far_from_one, (scaled.matrix.data, scaled.row_lower, scaled.row_upper)))
 
     @cached_property
     def in_order(self) -> list[Attempt]:
         """HiGHS's attempts, the most trusted first."""
         careful = partial(self._rescaled, _run_highs_carefully)
-        return [self.by(run_highs), careful, *([run_highs] if self.incurable else [])]
+        rescaling_failed = self.suspect and _far_from_one(self._scaling.apply(self._program).matrix.data)
+        return [self.by(run_highs), careful, *([run_highs] if rescaling_failed else []), *self._lenient()]
+
+    def _lenient(self) -> list[Attempt]:
+        """Rounding in a very large right-hand side can pass the tolerance, and make a model look infeasible."""
+        sides = np.abs(np.append(self._program.row_lower, self._program.row_upper))
+        rounding = 64 * float(np.spacing(sides[np.isfinite(sides)].max(initial=0)))
+        if self.suspect or rounding <= _FEASIBILITY_TOLERANCE:
+            return []
+        options = {"primal_feasibility_tolerance": rounding, "mip_feasibility_tolerance": min(rounding, 1e-2)}
+        return [lambda program, settings, start: run_highs(program, settings, start, options)]
 
     def by(self, engine: Attempt) -> Attempt:
         """A solver's first attempt, which is rescaled if the program needs it."""
@@ -56,7 +76,7 @@ class Attempts:
             return rounded
         fixed = part.with_integers_fixed(values)
         for attempt in self.in_order:
-            if (again := attempt(fixed, Settings(), None).values) is not None:
+            if (again := attempt(fixed, self.completing, None).values) is not None:
                 again = np.clip(again, fixed.lower, fixed.upper)
                 if self._holds(part, again):
                     return again

@@ -16,7 +16,7 @@ _MAX_REPAIR_RUNS = 500
 
 def optimise(program: Program, settings: Settings, *, tight: bool = False, start: Floats | None = None) -> Outcome:
     """The best solution found, with exactly whole integers. With `tight`, the LP is tried before the MIP."""
-    clock, attempts = Clock(settings), Attempts(program)
+    clock, attempts = Clock(settings), Attempts(program, settings)
     incumbent = None if start is None else _completed(program, attempts, start)
     start = start if incumbent is None else incumbent
     if settings.solver == "highs":
@@ -59,7 +59,7 @@ def _completed(program: Program, attempts: Attempts, start: Floats) -> Floats | 
     """A warm start as a full solution, so that it survives even the shortest time limit."""
     if np.isnan(start[program.integer]).any() or not program.integer.any():
         return None
-    values = attempts.in_order[0](program.with_integers_fixed(start), Settings(), None).values
+    values = attempts.in_order[0](program.with_integers_fixed(start), attempts.completing, None).values
     return None if values is None else attempts.made_whole(program, values)
 
 

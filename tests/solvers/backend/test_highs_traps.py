@@ -9,7 +9,7 @@ import numpy as np
 import pyomo.environ as pyo
 import pytest
 
-from lotsmith.data import InputError, UnsupportedError
+from lotsmith.data import InputError, LifeCycle, UnsupportedError
 from lotsmith.formulations import add_cost, build
 from lotsmith.solvers import solve
 from lotsmith.solvers.backend import attempts
@@ -144,3 +144,24 @@ def test_ctrl_c_stops_a_long_solve(monkeypatch):
     finally:
         signal.signal(signal.SIGINT, previous)
     assert runs[0].getModelStatus().name == "kInterrupt"
+
+
+def test_rounding_in_a_huge_right_hand_side_is_not_infeasibility():
+    paths = [
+        [1909427284.0865116, 256382.46218790088, 163.611888125768],
+        [0, 609664.951653633, 0],
+        [2.1428719450658416, 3.4630636223451408, 14375.441306117194],
+    ]
+    chances = [0.9998687822301859, 8.617095581123481e-07, 0.0001303560602559384]
+    stock = 19103078761.59483
+    problem = LifeCycle(
+        scenarios={"paths": paths, "probabilities": chances},
+        setup_cost=5.6e11,
+        unit_cost=1,
+        backlog_cost=1,
+        holding_cost=0.2,
+        initial_inventory=stock,
+    )
+    solution = solve(problem, "big_m")
+    assert solution.status == "optimal"
+    assert solution.objective == pytest.approx(0.2 * (chances @ (stock - np.cumsum(paths, axis=1))).sum())
