@@ -39,14 +39,14 @@ def life_cycle(
 
 
 def stochastic_production(
-    random: RandomState, *, periods: Size = 4, max_demand: Size = 3, setup: bool = False
+    random: RandomState, *, periods: Size = 4, max_demand: Size = 3, setup: bool = False, capacity: bool = True
 ) -> dict[str, Any]:
     """Convex production costs, or with `setup` a setup cost in place of the quadratic one."""
     weights = random.randint(1, 10, (periods, max_demand + 1))
     fields = {
         "demand": [{"values": list(range(max_demand + 1)), "probabilities": row / row.sum()} for row in weights],
         "max_demand": max_demand,
-        "capacity": max_demand + 2,
+        "capacity": max_demand + 2 if capacity else None,
         "discount": 0.9,
         "unit_cost": 1,
         "holding_cost": between(random, 0.3, 1.5),

@@ -14,7 +14,7 @@ VARIANTS = [
     ("multi_item", {"items": 3, "periods": 3, "utilisation": 1}),
     ("life_cycle", {"periods": 1, "branches": 1}),
     ("life_cycle", {"demand_step": 50}),
-    ("stochastic_production", {"setup": True}),
+    ("stochastic_production", {"setup": True, "capacity": False}),
     ("demand_curve", {"orders": 3, "shortage": True}),
     ("production_ramp", {"absolute": True}),
 ]
