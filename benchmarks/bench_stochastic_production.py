@@ -7,8 +7,7 @@ from measure import report, timed
 
 from lotsmith.data import StochasticProduction
 from lotsmith.formulations import build
-from lotsmith.solvers import solve
-from lotsmith.solvers.stochastic_production import forecast_horizon, rolling_horizon
+from lotsmith.solvers import forecast_horizon, rolling_horizon, solve
 
 
 def random_tables(periods: int, values: list[int]) -> list[dict]:

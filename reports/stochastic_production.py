@@ -68,7 +68,7 @@ def _plot_policy(problem: StochasticProduction, plan: StochasticProductionPlan, 
         for lottery in rule.lotteries:
             at = [lottery.stock] * len(lottery.production)
             ax.scatter(at, lottery.production, 10 + 60 * np.array(lottery.probability), color=colour, marker="D")
-    if plan.first_stock is not None:
+    if plan.first_stock is not None and plan.first_production is not None:
         ax.plot(plan.first_stock, plan.first_production, "o", color=SHORTAGE, label="first decision")
     return _finished(ax)
 

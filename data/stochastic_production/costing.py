@@ -56,7 +56,7 @@ def cost_plan(problem: "StochasticProduction", plan: StochasticProductionPlan) -
     try:
         for period, (stage, outcome) in enumerate(zip(problem.stages, outcomes(problem, plan), strict=True)):
             for part, cost in _expected_costs(stage, outcome).items():
-                costs[part] = costs.get(part, 0.0) + problem.discount**period * float(cost)
+                costs[part] = costs.get(part, 0.0) + problem.discount**period * cost
             violations += [f"period {period + 1} {cause}" for cause in _violations(stage, outcome)]
     except _Uncovered as error:
         return Evaluation(costs, (*violations[:3], str(error)))
@@ -74,7 +74,7 @@ def _expected_costs(stage: Stage, outcome: Outcomes) -> dict[str, float]:
     }
     if stage.backlog is not None:
         costs["backlog"] = outcome.stock_chance @ stage.backlog.total(np.maximum(-outcome.stock, 0))
-    return costs
+    return {part: float(cost) for part, cost in costs.items()}
 
 
 def _violations(stage: Stage, outcome: Outcomes) -> Iterator[str]:

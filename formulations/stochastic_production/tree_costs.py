@@ -32,7 +32,7 @@ def count_cost_segments(problem: StochasticProduction, tree: ScenarioTree, limit
     count = len(tree.leaves) * len(problem.terminal_cost.stock) if problem.terminal_cost else 0.0
     for name in _CURVES:
         for _, curve, nodes, most in _groups(problem, tree, limits, name):
-            pieces = np.count_nonzero(curve.pieces()[0] <= most)
+            pieces = int(np.count_nonzero(curve.pieces()[0] <= most))
             if is_folded(curve, most):
                 check_size("units under a quadratic cost", most, MAX_SQUARED, "count in larger units")
                 count += len(nodes) * (pieces + MAX_SQUARE_SEGMENTS + 4 * np.log2(most / MAX_SQUARE_SEGMENTS))

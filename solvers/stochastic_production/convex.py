@@ -30,7 +30,8 @@ class Value:
         start = min(first, self.anchor)
         down = -np.cumsum(self.slopes_between(start, self.anchor)[::-1])[::-1]
         up = np.cumsum(self.slopes_between(self.anchor, max(last, self.anchor)))
-        return self.height + np.concatenate([down, [0.0], up])[first - start : last - start + 1]
+        values: Floats = self.height + np.concatenate([down, [0.0], up])
+        return values[first - start : last - start + 1]
 
 
 def stock_slopes(stage: Stage, stock: Integers) -> Floats:

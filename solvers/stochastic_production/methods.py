@@ -45,6 +45,7 @@ def _with_demand_notes(solution: Solution) -> Solution:
     return replace(solution, notes=tuple(dict.fromkeys([*solution.notes, *notes])))
 
 
-register_strategy(
-    _KIND, Strategy(lambda problem: ("recursion", "state_action", "scenario_tree"), finish=_with_demand_notes)
-)
+# `solve` reports the last refusal, and for a problem that is too large for all, the recursion's says the most.
+_PREFERENCE = ("recursion", "state_action", "scenario_tree", "recursion")
+
+register_strategy(_KIND, Strategy(lambda problem: _PREFERENCE, finish=_with_demand_notes))

@@ -17,6 +17,8 @@ SIDES: tuple[Side, Side] = ("lower", "upper")
 
 MAX_TAIL_STATES = 20_000_000
 
+_FIRST_DEPTH = 16
+
 
 class Tails:
     """Both tails, on all stocks that matter. Periods are counted from 0 here.
@@ -32,18 +34,23 @@ class Tails:
         terms = [(stage.capacity, stage.production, stage.holding, stage.backlog) for stage in problem.stages]
         self.settled = max((period + 1 for period, own in enumerate(terms) if own != terms[-1]), default=0)
         """The first period from which costs and capacity no longer change."""
+        self._depth = min(max(self.settled + 1, _FIRST_DEPTH), problem.periods)
+        """The backlog that this many periods can build up is covered so far."""
         opening = max(problem.initial_inventory, 0) + 1
         reachable = opening + sum(stage.capacity for stage in problem.stages)
         free = free_to_stock(problem, uncertain_costs)
         self.ceiling = int(reachable if free else min(opening + 4 * self.max_demand, reachable))
         """Stock above this cannot be reached, or is not worth making even for the upper tail."""
-        self._values = {"upper": self._solved("upper")}
+        self._values: dict[Side, list[Value]] = {"upper": self._solved("upper")}
         while self.ceiling < reachable and self._ceiling_binds():
             self.ceiling = int(min(2 * self.ceiling, reachable))
             self._values = {"upper": self._solved("upper")}
         self._values["lower"] = self._solved("lower")
 
     def value(self, side: Side, period: int) -> Value:
+        if period > self._depth:
+            self._depth = min(max(2 * self._depth, period), self.problem.periods)
+            self._values = {each: self._solved(each) for each in SIDES}
         values = self._values[side]
         return values[min(period, len(values) - 1)]
 
@@ -67,7 +74,7 @@ class Tails:
         return min(self.problem.initial_inventory, 0) - period * self.max_demand
 
     def _solved(self, side: Side) -> list[Value]:
-        discount, lowest = self.problem.discount, self._lowest(self.problem.periods)
+        discount, lowest = self.problem.discount, self._lowest(self._depth)
         check_size("stock levels in a tail", self.ceiling - lowest, MAX_TAIL_STOCKS, ADVICE)
         *known, last = self.problem.stages[: self.settled + 1]
         if self.uncertain_costs:

@@ -23,7 +23,7 @@ def test_folded_squares_are_exact(scale, seen):
     fields = {"demand": demand, "capacity": 3 * scale, "quadratic_cost": 0.3, "demand_seen_first": seen}
     fields |= {"holding_cost": {"quadratic": 0.1}, "backlog_cost": {"quadratic": 1, "table": [0, 1, 5]}}
     model = build(StochasticProduction(**fields), "scenario_tree")
-    assert len(model.production_fold) and len(model.backlog_fold)
+    assert min(len(model.production_fold), len(model.backlog_fold)) > 0
     solution = solve(model)
     assert (solution.status, solution.objective) == ("optimal", pytest.approx(brute_force(fields)(0, 0), rel=1e-10))
 
@@ -54,6 +54,14 @@ def test_a_rule_may_force_far_more_than_demand(seen):
     model.contract = pyo.Constraint(model.period_nodes[0].tolist(), rule=lambda m, node: m.production[node] >= 50)
     solution = solve(model)
     assert (solution.status, solution.objective) == ("optimal", 3 + 49 + 48)
+
+
+def test_ready_made_rules_follow_demand_that_is_seen_first():
+    problem = StochasticProduction(**BASE, demand_seen_first=True)
+    capped = problem.replace(extensions=[{"name": "capacity", "limit": [2, 1]}])
+    assert solve(capped).objective == solve(problem.replace(capacity=[2, 1])).objective == 1.5
+    frozen = problem.replace(extensions=[{"name": "frozen_periods", "periods": 2}])
+    assert solve(frozen).objective == 1 + 2  # two units in each period leave 1, then 2, on average
 
 
 def test_squares_beyond_the_priced_surplus_are_never_called_optimal():

@@ -40,6 +40,18 @@ def test_a_vast_tail_cost_makes_no_false_tie(method):
     assert (found.forecast_horizon, found.first_production, found.production_range) == (None, None, (0, 1))
 
 
+def test_forecast_beyond_the_horizon_costs_no_work():
+    fields = BASE | {"demand": {"samples": [0, 400]}, "max_demand": 400}
+    long, short = (forecast_horizon(StochasticProduction(**fields, periods=n)) for n in (10_000, 40))
+    assert long.forecast_horizon
+    assert (long.decisions, long.upper_objective) == (short.decisions, pytest.approx(short.upper_objective))
+
+
+def test_a_long_run_of_overload_reaches_deep_backlog():
+    problem = StochasticProduction(**BASE | {"demand": 2, "periods": 40, "capacity": 1})
+    assert rolling_horizon(problem).table()["closing_stock"] == list(range(-1, -41, -1))
+
+
 @pytest.mark.parametrize("scale", [1e-12, 1e12])
 def test_the_unit_of_money_changes_nothing(scale):
     problem = case_problem("horizon-smoothing")

@@ -96,4 +96,6 @@ def test_demand_too_large_for_the_recursion_goes_to_the_tree():
     problem = StochasticProduction(demand=[demand] * 2, holding_cost=1, backlog_cost=4)
     with pytest.raises(SizeLimitError, match="stock levels"):
         solve(problem, "recursion")
+    with pytest.raises(SizeLimitError, match="stock levels"):
+        solve(problem.replace(demand=[demand] * 30))
     assert (solve(problem).method, solve(problem).objective) == ("scenario_tree", 2 * 10**7)
