@@ -16,6 +16,7 @@ SHAPES = {"constant": (0, False), "linear": (1, False), "quadratic": (2, False),
 SHAPES["bell"] = (2, True)
 
 _MAX_HARMONICS = 6
+_NEAR_FUTURE, _MOST_GROWTH = 3, 4
 
 
 @dataclass(frozen=True)
@@ -24,7 +25,7 @@ class FittedCurve:
     expression: str
     """The demand rate in `t`, which counts periods from the end of the history. It is never below zero."""
     errors: Mapping[str, float]
-    """The weighted standard error of each shape that was tried."""
+    """The weighted standard error of each shape that was a candidate."""
 
     def sales(self, periods: Any) -> Floats:
         """The rate at the middle of each period: 1 is the first after the history, and 0 its last."""
@@ -46,6 +47,8 @@ def fit_curve(history: Any, *, shape: str | None = None, season: int | None = No
         raise InputError(f"the history has {len(sales)} periods, and this fit needs at least {needed}")
     names = [shape] if shape else [name for name in SHAPES if len(sales) >= fewest_periods(name, form.season)]
     fits = {name: fit for name in names if (fit := _fit(sales, name, form.season, form.decay))}
+    if shape is None:
+        fits = {name: fit for name, fit in fits.items() if name == "constant" or not _soars(fit[1], sales, form.season)}
     if not fits:
         raise InputError(f"the shape {shape} does not fit this history; choose another")
     errors = {name: error for name, (error, _) in fits.items()}
@@ -58,6 +61,13 @@ def fewest_periods(shape: str | None, season: int | None) -> int:
     """One more than the parameters of a shape (or of the simplest), and than a whole season."""
     degree = SHAPES[shape][0] if shape in SHAPES else 0
     return degree + 1 + (season or 1)
+
+
+def _soars(expression: str, sales: Floats, season: int | None) -> bool:
+    """Whether a curve soon passes all past sales by far, as one does that chases a single good last period."""
+    soon = np.linspace(0, max(_NEAR_FUTURE, season or 0), 500)
+    with np.errstate(over="ignore"):
+        return bool(np.max(parse_expression(expression, "t")(soon)) > _MOST_GROWTH * sales.max())
 
 
 def _terms(times: Floats, degree: int, season: int | None) -> dict[str, Floats]:

@@ -83,6 +83,12 @@ def test_a_fit_recovers_the_curve_behind_exact_sales(shape, season, rate):
     assert fitted.sales([1, 2, 9]) == pytest.approx(rate(np.array([0.5, 1.5, 8.5])))
 
 
+def test_one_good_last_period_does_not_choose_explosive_growth():
+    sales = [0, 1, 0, 0, 1, 0, 0, 0, 0, 0, 1, 6]
+    assert fit_curve(sales, shape="exponential").sales(4) > 1000
+    assert fit_curve(sales).sales(4) < 24
+
+
 def test_a_fit_is_weighted_least_squares():
     sales = np.random.default_rng(0).uniform(50, 100, 15)
     line = np.polyfit(np.arange(-14, 1), sales, 1, w=np.sqrt(0.7 ** np.arange(15))[::-1])

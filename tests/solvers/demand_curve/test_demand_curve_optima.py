@@ -176,10 +176,9 @@ def test_fibonacci_search_finds_a_convex_optimum_but_claims_no_proof():
 def test_fibonacci_search_misses_the_entry_that_the_default_finds():
     """A rush, a trickle and a second rush: entering is cheap at either rush, and dear between them."""
     demand = {"points": [[0, 100], [1, 1], [9, 100]], "interpolation": "step"}
-    problem = DemandCurve(demand=demand, horizon=10, setup_cost=100, holding_cost=1, lost_sale_cost=3, grid=10)
-    best = solve(problem)
-    assert best.objective == pytest.approx(enumerated_optimum(problem))
-    assert solve(problem, "fibonacci").objective > 1.2 * best.objective
+    problem = DemandCurve(demand=demand, horizon=10, setup_cost=100, holding_cost=1, lost_sale_cost=3)
+    assert solve(problem).objective == pytest.approx(2 * 100 + 50 + 40 + 50)  # an order at each rush
+    assert solve(problem, "fibonacci").objective == pytest.approx(3 * 108 + 100 + 50)  # entry at the second
 
 
 def test_the_cross_check_reports_the_grids_error_apart():
