@@ -101,7 +101,9 @@ def _plot_run(run: RollingHorizon, ax: Axes | None) -> Axes:
         (others, ACCENT, "not certified"),
     ):
         if rows:
-            bars = ax.bar([row.period for row in rows], [row.production for row in rows], color=colour, label=label)
+            bars = ax.bar(
+                [row.period for row in rows], [row.production for row in rows], color=(colour, 0.45), label=label
+            )
             if rows is certified and len(run.periods) <= 40:
                 ax.bar_label(bars, [str(row.forecast_horizon) for row in rows], color=PRODUCTION, fontsize=8, padding=3)
     columns, periods = run.table(), range(1, len(run.periods) + 1)
