@@ -1,14 +1,12 @@
 """A study's files."""
 
-import csv
 import json
-from collections.abc import Mapping, Sequence
-from io import StringIO
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from ...data.errors import InputError
 from ...data.files import PathLike, write_text
+from ...data.writers import write_table
 from .page import comparison_page
 
 if TYPE_CHECKING:
@@ -26,7 +24,7 @@ def save_comparison(comparison: "Comparison", path: PathLike) -> None:
         write_text(path, "".join(json.dumps(row.to_dict()) + "\n" for row in comparison.rows))
     elif suffix == ".csv":
         versions = [row.to_dict()["format_version"] for row in comparison.rows]
-        write_text(path, _csv({"format_version": versions, **comparison.table()}))
+        write_table(path, {"format_version": versions, **comparison.table()})
     else:
         raise InputError(f"{path}: a comparison's file must end in {', '.join(SUFFIXES)}")
 
@@ -44,22 +42,6 @@ def output_paths(out: Path) -> list[Path]:
             raise InputError(f"cannot write {path}: it is not a regular file")
     if paths[1].exists():
         with paths[1].open("rb") as existing:
-            if not existing.read(64).removeprefix(b"\xef\xbb\xbf").startswith(b"format_version,run,"):
+            if b"format_version,run," not in existing.read(64).replace(b'"', b""):
                 raise InputError(f"{paths[1]} exists and holds no results, so it is left alone; write elsewhere")
     return paths
-
-
-def _csv(columns: Mapping[str, Sequence[Any]]) -> str:
-    text = StringIO()
-    writer = csv.writer(text, lineterminator="\n")
-    writer.writerow(columns)
-    writer.writerows([_inert(cell) for cell in row] for row in zip(*columns.values(), strict=True))
-    return text.getvalue()
-
-
-def _inert(cell: Any) -> Any:
-    """A spreadsheet would run text that begins like a formula."""
-    if not isinstance(cell, str):
-        return cell
-    cell = cell.replace("\r", " ").encode(errors="replace").decode()
-    return f"'{cell}" if cell.lstrip().startswith(("=", "+", "-", "@")) else cell

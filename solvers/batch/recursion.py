@@ -4,12 +4,14 @@ Costs are only ever added, never subtracted, so floating point stays accurate wh
 """
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ...data.fields import Floats
 from ...data.lot_sizing.costing import rounding_noise
-from .block import Block, Positions
+from .block import Block
 
-_NO_LOT = -1
+Periods = NDArray[np.int16]
+"""Narrow, for speed; longer horizons are not planned in blocks."""
 
 
 def uncapacitated_optima(block: Block) -> tuple[Floats, Floats]:
@@ -20,31 +22,38 @@ def uncapacitated_optima(block: Block) -> tuple[Floats, Floats]:
         block.discounted(f"{part}_cost") for part in ("setup", "unit", "holding", "backlog")
     )
     best = np.zeros(items)  # the least cost of the periods so far, ending with neither stock nor backlog
-    last_lot = np.empty((periods, items), np.intp)  # the period that makes the last lot of that plan
-    first_served = np.repeat(np.arange(periods), items).reshape(periods, items)
+    last_lot = np.empty((periods, items), np.int16)  # the period that makes the last lot of that plan
+    first_served = np.repeat(np.arange(periods, dtype=np.int16), items).reshape(periods, items)
     # By the period that makes the last lot: the cost so far, and what one more unit from that lot costs now.
     cost, price = np.empty((periods, items)), np.zeros((periods, max(unit.shape[1], holding.shape[1])))
     # By the first period that is still unserved: the cost so far, and the units that wait.
     unserved, waiting = np.empty((periods, items)), np.zeros((periods, items))
-    each = np.arange(items)
+    scratch = np.empty((periods, items))
+    skipped = np.empty((periods, items), bool)  # the plan so far is the one a period earlier
     for now in range(periods):
         so_far = slice(now + 1)
         start = best
         if "backlog_cost" in block.fields:
             unserved[now] = best
             cleared = unserved[so_far] + unit[now] * waiting[so_far]
-            first_served[now] = cleared.argmin(axis=0)
-            start = cleared[first_served[now], each]
+            start, first_served[now] = _least(cleared)
             waiting[so_far] += need[now]
             unserved[so_far] += backlog[now] * waiting[so_far]
         cost[now], price[now] = start + setup[now], unit[now]
-        cost[so_far] += price[so_far] * need[now]
+        cost[so_far] += np.multiply(price[so_far], need[now], out=scratch[so_far])
         price[so_far] += holding[now]
-        cheapest = cost[so_far].argmin(axis=0)
-        with_lot = cost[cheapest, each]
+        with_lot, cheapest = _least(cost[so_far])
         skip = (need[now] == 0) & (best <= with_lot)
-        best, last_lot[now] = np.where(skip, best, with_lot), np.where(skip, _NO_LOT, cheapest)
-    return best + (idle_stock * holding).sum(axis=0), _production(need, last_lot, first_served)
+        best, last_lot[now] = np.where(skip, best, with_lot), cheapest
+        skipped[now] = skip
+    return best + (idle_stock * holding).sum(axis=0), _production(need, last_lot, first_served, skipped)
+
+
+def _least(table: Floats) -> tuple[Floats, Periods]:
+    """Each column's minimum, and its first row. `argmin` down columns is several times slower."""
+    least, rows = table.min(axis=0), len(table)
+    countdown = np.arange(rows, 0, -1, dtype=np.min_scalar_type(rows))[:, None]
+    return least, rows - ((table == least) * countdown).max(axis=0).astype(np.int16)
 
 
 def _net_demand(block: Block) -> tuple[Floats, Floats]:
@@ -60,14 +69,14 @@ def _net_demand(block: Block) -> tuple[Floats, Floats]:
     return need, idle_stock
 
 
-def _production(need: Floats, last_lot: Positions, first_served: Positions) -> Floats:
-    """Walk back through the periods, adding each one's need to the lot that serves it."""
+def _production(need: Floats, last_lot: Periods, first_served: Periods, skipped: NDArray[np.bool_]) -> Floats:
+    """Walk back through the periods to find the lot that serves each, and add up their needs."""
     periods, items = need.shape
-    production, each = np.zeros_like(need), np.arange(items)
-    lot, first = np.full(items, _NO_LOT), np.full(items, periods)
+    each, places = np.arange(items), np.empty(need.shape, np.intp)
+    lot, first = np.zeros(items, np.int16), np.full(items, periods, np.int16)
     for now in reversed(range(periods)):
-        earlier = now < first
-        lot = np.where(earlier, last_lot[now], lot)
-        first = np.where(lot == _NO_LOT, now, first_served[lot, each])
-        production[lot, each] += need[now]  # without a lot there is no need, so this adds nothing
-    return production
+        new = (now < first) & ~skipped[now]  # a skipped period has no need, so any lot may serve it
+        lot += new * (last_lot[now] - lot)
+        places[now] = lot * np.intp(items) + each
+        first += new * (first_served.take(places[now]) - first)
+    return np.bincount(places.ravel(), need.ravel(), need.size).astype(float, copy=False).reshape(need.shape)

@@ -13,7 +13,7 @@ from lotsmith.reports.comparison.saving import output_paths
 from lotsmith.solvers.comparison import Comparison
 from tests.comparison_support import row
 
-ODD = "=1+1 <script>[red]$\\frac$ 部品"
+ODD = "=1+1; <script>[red]$\\frac$ 部品"
 STUDY = Comparison(
     (
         row(ODD, "_first", group=ODD, seconds=1),
@@ -68,7 +68,7 @@ def test_rows_as_files(tmp_path):
     save_comparison(STUDY, journal)
     save_comparison(STUDY, table)
     assert [json.loads(line)["objective"] for line in journal.read_text().splitlines()] == [100, 100, 101, None]
-    with table.open(encoding="utf-8") as file:
+    with table.open(encoding="utf-8-sig") as file:
         rows = list(csv.DictReader(file))
     assert (rows[0]["instance"], rows[0]["format_version"], rows[3]["objective"]) == (f"'{ODD}", "1", "")
     assert [bool(one["disagreement"]) for one in rows] == [False, False, True, False]
