@@ -30,6 +30,7 @@ class Curve:
     variable: ClassVar[str] = "t"
 
     def __init__(self, source: Any) -> None:
+        self._source: Any
         self._form: Any = None
         self._function: Callable[[Floats], Any]
         self._piecewise: dict[float, Piecewise] = {}

@@ -84,8 +84,8 @@ def _terms(times: Floats, degree: int, season: int | None) -> dict[str, Floats]:
 def _fit(sales: Floats, shape: str, season: int | None, decay: float) -> tuple[float, str] | None:
     """The standard error and the formula, or None if the shape cannot describe these sales."""
     degree, logarithmic = SHAPES[shape]
-    weight = decay ** np.arange(len(sales))[::-1]
-    terms = _terms(np.arange(-len(sales), 0) + 0.5, degree, season)
+    weight = np.asarray(decay ** np.arange(len(sales))[::-1], dtype=float)
+    terms = _terms(np.arange(0.5 - len(sales), 0, dtype=float), degree, season)
     design = np.column_stack(list(terms.values()))
 
     def regress(target: Floats, weights: Floats) -> Floats:

@@ -22,7 +22,7 @@ def cost_plan(problem: "DemandCurve", plan: DemandCurvePlan) -> Evaluation:
 
     def flows(at: Floats) -> Floats:
         net, demand = stock.net(at), problem.demand(at)
-        return problem.weight(at) * np.array([problem.holding_cost(at) * net, demand, -net])
+        return np.asarray(problem.weight(at) * np.array([problem.holding_cost(at) * net, demand, -net]))
 
     # The stretches are the one before entry, and then for each order one with stock and one without.
     cuts = np.concatenate([[0], np.column_stack([stock.times, stock.runouts]).ravel(), [problem.horizon]])

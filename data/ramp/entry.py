@@ -64,7 +64,7 @@ class EntryRamp(Ramp):
             return self.deadline
         times = np.geomspace(1e-15, 1e15 / _WINDOW, 4000)
         with np.errstate(all="ignore"):
-            rates = np.polynomial.polynomial.polyval(times, self.market.coefficients or ())
+            rates = np.asarray(np.polynomial.polynomial.polyval(times, self.market.coefficients or ()), dtype=float)
             best = self.cheapest_straight_ramp(times, rates)
         # Where sooner is always better, the data have no time scale of their own.
         return 1.0 if best == 0 else float(f"{_WINDOW * times[best]:.2g}")

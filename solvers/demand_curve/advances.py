@@ -49,12 +49,18 @@ def with_advances(solution: Solution) -> Solution:
     return replace(finished, status="feasible", bound=None, verified=False, notes=(*notes, mismatch))
 
 
+def check_advances(problem: DemandCurve, orders: float) -> None:
+    lead_times, _ = lead_time_table(problem.lead_time, np.zeros(round(orders)))
+    trials = orders * len(lead_times) * (np.ptp(lead_times) + 1)
+    check_size("trials of an advance", trials, MAX_ADVANCE_TRIALS, "count time in larger units")
+
+
 def best_advances(problem: DemandCurve, plan: DemandCurvePlan) -> tuple[Floats, float]:
     """Every whole advance is tried for every order, since the expected cost need not be convex in it."""
     integrals, stock = Integrals(problem), follow_stock(problem, plan)
     lead_times, chances = lead_time_table(problem.lead_time, stock.times)
     choices = np.arange(np.floor(lead_times[0]), np.ceil(lead_times[-1]) + 1)
-    check_size("trials of an advance", chances.size * len(choices), MAX_ADVANCE_TRIALS, "count time in larger units")
+    check_advances(problem, plan.orders)
     due, runouts = stock.times[:, None], stock.runouts[:, None]
     before, after = stock.supplied[:-1, None], stock.supplied[1:, None]
 

@@ -64,8 +64,10 @@ class Grid:
         """The most that moving the times of a best plan like this one to the nearest nodes adds to its cost."""
         integrals, problem, first_times = self.integrals, self.integrals.problem, self.first_times
         times, runouts, finer = schedule.order_times, schedule.runouts, SPLIT ** (self.round - 1)
+        # A plan that rests on corners loses nothing to the grid, but a better one close beside it may.
+        least = float(schedule.cost / (len(first_times) * finer) ** 2)
         if not schedule.orders:
-            return float(schedule.cost / (len(first_times) * finer) ** 2)
+            return least
         cells = np.lib.stride_tricks.sliding_window_view(np.pad(np.diff(first_times), 2), 4).max(axis=1) / finer
         width, runout_width = cells[np.searchsorted(first_times, times)], cells[np.searchsorted(first_times, runouts)]
         steepness = problem.weight(runouts) * problem.demand(runouts)
@@ -77,7 +79,7 @@ class Grid:
             # An order that cannot rest on its price break loses in proportion to the cell, not to its square.
             misfit = np.isin(times, integrals.corners[1:]) | (self.unit is None)
             error += steepness @ (runout_width * np.maximum((runouts - times) * misfit, 2 * runout_width))
-        return float(error)
+        return max(float(error), least)
 
 
 def _times_of(integrals: Integrals, levels: Floats) -> Floats:
@@ -89,4 +91,4 @@ def _merged(integrals: Integrals, *parts: Floats) -> Floats:
     """Sorted, and without nodes that differ from a neighbour by rounding alone, unless they are corners."""
     times = np.unique(np.concatenate(parts).clip(0, integrals.problem.horizon))
     corner, close = np.isin(times, integrals.corners), np.diff(times) <= 1e-13 * integrals.problem.horizon
-    return times[corner | ~(np.append(False, close) | np.append(close & corner[1:], False))]
+    return np.asarray(times[corner | ~(np.append(False, close) | np.append(close & corner[1:], False))])

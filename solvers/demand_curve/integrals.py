@@ -74,7 +74,7 @@ class Integrals:
         holding = problem.holding_cost.coefficients
         if problem.discount_rate is None and holding is not None and len(holding) == 1 and holding[0] > 0:
             lasting = (per_unit + per_time * (ends - order_times)) / (holding[0] + per_time)
-            return np.minimum(order_times + lasting, ends)
+            return np.asarray(np.minimum(order_times + lasting, ends))
 
         def excess(at: Floats) -> Floats:
             return self.carrying(at) + per_time * self.waiting(at) - per_unit * problem.weight(at)

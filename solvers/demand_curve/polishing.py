@@ -50,7 +50,7 @@ def _derivatives(integrals: Integrals, times: Floats) -> tuple[Floats, Floats]:
     free = room > 1e-7 * horizon
     if (breaks := integrals.price_breaks).size:
         sizes = np.diff(integrals.demanded(np.append(times, horizon)))
-        resting = (np.abs(sizes[:, None] - breaks) <= 1e-6 * breaks).any(axis=1)
+        resting = np.asarray((np.abs(sizes[:, None] - breaks) <= 1e-6 * breaks).any(axis=1))
         free &= ~(resting | np.append(False, resting[:-1]))
     steps, slope, band = 1e-6 * room * free, gradient(integrals, times), np.zeros((2, len(times)))
     for colour in range(3):  # an order's time touches only its neighbours' conditions, so every third moves at once

@@ -40,9 +40,9 @@ def unhurried_time(rise: ArrayLike, easing: float, max_ramp: float) -> Floats:
     if easing == 0:
         return np.where(rise > 0, np.inf, 0.0)
     if easing == np.inf:
-        return rise / max_ramp
+        return np.asarray(rise / max_ramp)
     clipped = 2 * easing * rise > max_ramp**2
-    return np.where(clipped, rise / max_ramp + max_ramp / (2 * easing), np.sqrt(2 * rise / easing))
+    return np.asarray(np.where(clipped, rise / max_ramp + max_ramp / (2 * easing), np.sqrt(2 * rise / easing)))
 
 
 def best_climb(rise: ArrayLike, time: ArrayLike, easing: float, max_ramp: float) -> Climb:
@@ -80,10 +80,10 @@ class Staircase(NamedTuple):
         )
 
     def rises(self) -> Floats:
-        return np.clip(self.top - self.easing * np.arange(self.steps), 0, self.largest)
+        return np.asarray(np.clip(self.top - self.easing * np.arange(int(self.steps)), 0, self.largest))
 
 
-def best_staircase(rise: ArrayLike, steps: ArrayLike, easing: float, max_rise: float) -> Staircase:
+def best_staircase(rise: float | Floats, steps: ArrayLike, easing: float, max_rise: float) -> Staircase:
     """The staircase that climbs a positive `rise` within `steps`, which must be enough."""
     largest, steps = np.minimum(rise, max_rise), np.asarray(steps, dtype=float)
     # Easing by a whole step's rise is already the steepest staircase, which the absolute penalty wants.

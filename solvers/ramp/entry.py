@@ -3,7 +3,7 @@
 import math
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from ...data.fields import Floats
 from ...data.ramp import EntryRamp, EntryRampPlan
@@ -19,10 +19,9 @@ def easing_of(problem: EntryRamp) -> float:
     return problem.unit_cost / (2 * problem.change_cost) if problem.is_quadratic and problem.change_cost else math.inf
 
 
-def _within_limits(problem: EntryRamp, times: Floats, rates: Floats) -> Floats:
+def _within_limits(problem: EntryRamp, times: Floats, rates: Floats) -> NDArray[np.bool_]:
     reach = math.inf if problem.max_ramp is None else problem.max_ramp * times
-    allowed: Floats = rates <= np.minimum(reach, problem.max_rate or math.inf) * (1 + 1e-14)
-    return allowed
+    return np.asarray(rates <= np.minimum(reach, problem.max_rate or math.inf) * (1 + 1e-14))
 
 
 def build_up_cost(problem: EntryRamp, times: ArrayLike, rates: ArrayLike) -> Floats:
@@ -47,7 +46,8 @@ def build_up(problem: EntryRamp, time: float) -> EntryRampPlan:
         bend = min(curved * (steep + gentle) / 2, rate) if straight else rate
     wait = time - straight - curved
     wait = wait if wait > 1e-14 * time else 0.0
-    times, rates, curvatures = [0.0], [0.0], []
+    times, rates = [0.0], [0.0]
+    curvatures: list[float] = []
     pieces = ((wait, 0, 0), (min(wait + curved, time), bend, easing if curved else 0), (time, rate, 0))
     for end, reached, curvature in pieces:
         if end - times[-1] > 1e-14 * time or reached - rates[-1] > 1e-14 * rate:

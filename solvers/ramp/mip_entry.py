@@ -26,7 +26,8 @@ def branch_on_entry(program: Program, clock: Clock) -> Outcome:
     best, cost, entry = None, np.inf, len(entered)
     pending = [(-np.inf, 0, len(entered) - 1)]
     bounds: list[float] = []
-    nodes, notes = 0, ()
+    notes: tuple[str, ...] = ()
+    nodes = 0
     while pending and not (nodes and clock.expired):
         inherited, first, last = heapq.heappop(pending)
         tie = _TIE * abs(cost) + NOISE if best is not None else 0.0

@@ -1,6 +1,7 @@
 """The optimal build-up and phase-out. Each is the mirror image of the other."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -89,9 +90,10 @@ def _grid_rises(problem: ProductionRamp, steps: int, step: float) -> Floats:
     def capped(easing: float) -> Floats:
         return best_staircase(cap, half, easing, largest).rises()
 
+    def just_enough(rises_at: Callable[[float], Floats], low: float, high: float) -> Floats:
+        return rises_at(first_true(lambda value: bool(rises_at(value) @ lifted >= needed), low, high))
+
     if not problem.is_quadratic:
-        return steepest(first_true(lambda peak: steepest(peak) @ lifted >= needed, needed / steps, min(needed, cap)))
-    rises = free(first_true(lambda multiplier: free(multiplier) @ lifted >= needed, needed / steps**3, largest))
-    if rises.sum() <= cap:
-        return rises
-    return capped(first_true(lambda easing: capped(easing) @ lifted >= needed, cap / steps**3, min(largest, cap)))
+        return just_enough(steepest, needed / steps, min(needed, cap))
+    rises = just_enough(free, needed / steps**3, largest)
+    return rises if rises.sum() <= cap else just_enough(capped, cap / steps**3, min(largest, cap))

@@ -80,6 +80,12 @@ def test_size_limits(fields, method):
         solve(STEADY.replace(**fields), method)
 
 
+def test_too_many_advances_are_refused_in_their_own_terms():
+    lead_time = {"values": range(0, 10_000, 100), "probabilities": [0.01] * 100}
+    with pytest.raises(SizeLimitError, match="trials of an advance"):
+        solve(STEADY.replace(setup_cost=0.001, lead_time=lead_time))
+
+
 @pytest.mark.parametrize("name", ["rising-demand", "market-entry", "uncertain-delivery"])
 def test_a_problem_survives_json(name):
     assert problem_from_dict(json.loads(load(name).model_dump_json())) == load(name)

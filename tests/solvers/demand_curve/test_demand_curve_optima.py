@@ -114,6 +114,12 @@ def test_a_cost_per_unit_and_time_matches_a_general_optimiser():
     assert solve(LINEAR.replace(backlog_cost=5, orders=3)).objective == pytest.approx(best.fun, rel=1e-8)
 
 
+def test_an_entry_just_after_the_start_is_not_stepped_over():
+    """Waiting until t earns the interest on the setup and loses the first sales, which balance where 400 t = 1."""
+    problem = DemandCurve(demand="400*t", horizon=1, setup_cost=10, holding_cost=0, discount_rate=0.1, lost_sale_cost=1)
+    assert solve(problem).plan.order_times == pytest.approx([1 / 400])
+
+
 def test_orders_fill_whole_loads():
     problem = DemandCurve(demand=10, horizon=7, setup_cost=0, holding_cost=0.1, quantity_cost="50*ceil(q/17.5)")
     assert solve(problem).plan.order_quantities == pytest.approx([17.5] * 4)
