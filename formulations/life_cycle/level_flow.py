@@ -1,4 +1,4 @@
-"""The tree as a flow over levels of cumulative production, whose LP has a whole solution."""
+"""The tree as a flow over levels of cumulative production."""
 
 from typing import Any
 
@@ -33,7 +33,7 @@ def read_levels(model: Model, problem: LifeCycle) -> LifeCyclePlan:
     "level_flow", kind="life_cycle", supports=("piecewise_backlog",), tight=True, read_plan=read_levels
 )
 def level_flow(problem: LifeCycle) -> Model:
-    """A flow over the levels at which production may stop; its LP is exact. Leaves have no variables."""
+    """A flow over the levels at which production may stop, whose LP leaves no gap in practice."""
     tree, levels, prices = problem.tree(), Levels.of(problem), Prices.of(problem)
     check_model_size("level_flow", levels.size + 8 * len(tree), ADVICE)
     inner = tree.inner_nodes

@@ -10,6 +10,8 @@ from ...data.life_cycle import LifeCycle
 from ...data.life_cycle.costing import ROUNDING
 from ...data.scenario_tree import ScenarioTree
 from ...data.scenario_tree.tree import Nodes
+from ..building import check_model_size
+from .components import ADVICE
 
 
 @dataclass(frozen=True)
@@ -33,6 +35,8 @@ class Levels:
     def of(cls, problem: LifeCycle) -> Self:
         tree = problem.tree()
         sold = tree.cumulative_demand
+        kinks = (len(nodes) * len(problem.backlog_curve(t).breakpoints) for t, nodes in enumerate(tree.stages[:-1], 1))
+        check_model_size("a flow over levels", 8 * len(tree) + sum(kinks), ADVICE)
         bends = [
             (nodes, sold[nodes] - beyond)
             for period, nodes in enumerate(tree.stages[1:-1], 2)

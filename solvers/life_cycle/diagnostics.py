@@ -75,7 +75,7 @@ def _growing_trees(problem: LifeCycle, continuous: float) -> list[dict[str, Any]
     uncertain, rows = (problem.lognormal().sigma > 0).tolist(), []
     shapes = [branches_by_period(branches, uncertain) for branches in _BRANCHINGS]
     if count_nodes(shapes[1]) > _MOST_NODES:
-        starts = (period + 1 for period in range(1, 20, 3) if period < len(uncertain))
+        starts = sorted({min(periods, len(uncertain)) for periods in range(2, 21, 3)})
         shapes = [shapes[0][:start] + [1] * (len(uncertain) - start) for start in starts]
     for shape in shapes:
         if (nodes := round(count_nodes(shape))) <= _MOST_NODES:

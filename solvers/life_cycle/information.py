@@ -11,7 +11,7 @@ from .tree_recursion import Forest, forest_optimum, tree_optimum
 
 MAX_PATH_NODES = 5_000_000
 MAX_REPLANNED_PERIODS = 120
-_BATCH = 20_000
+_BATCH_PIECES = 2_000_000
 
 
 @dataclass(frozen=True)
@@ -70,6 +70,8 @@ def _planning_for_the_mean(problem: LifeCycle) -> float:
 
 def _certain_optima(problem: LifeCycle, sold: Floats, level: Floats, first: int) -> tuple[Floats, Floats]:
     """The cost and the first production for each column of cumulative demand."""
-    batches = (slice(start, start + _BATCH) for start in range(0, len(level), _BATCH))
+    tiers = sum(len(problem.backlog_curve(period).slopes) for period in range(first, problem.periods + 1))
+    size = max(_BATCH_PIECES // (len(sold) * (tiers + 1)), 1)
+    batches = (slice(start, start + size) for start in range(0, len(level), size))
     optima = [forest_optimum(problem, Forest.of_paths(sold[:, part], first), level[part]) for part in batches]
     return np.concatenate([costs for costs, _ in optima]), np.concatenate([made[0] for _, made in optima])

@@ -9,7 +9,7 @@ from ..registry import Result, Strategy, register_method, register_strategy
 from ..settings import TOLERANCE
 from .diagnostics import diagnose
 from .refining import MAX_CONTINUOUS_PERIODS, refined_optimum
-from .tree_recursion import rounding_noise, tree_optimum
+from .tree_recursion import check_recursion_size, rounding_noise, tree_optimum
 
 _FEATURES = ("piecewise_backlog",)
 _OPTIMISTIC = "this is the optimum of a tree, which fits itself to its few scenarios and so understates the true cost"
@@ -42,6 +42,7 @@ def _preference(problem: LifeCycle) -> tuple[str, ...]:
 
         return (default_formulation(problem.discretised()), "big_m")
     if problem.asks_for_tree or not problem.lognormal().sigma.any():
+        check_recursion_size(problem)  # a tree that is too large for it is far too large for a formulation
         return on_trees
     # The formulations serve a caller who names a solver. A small tree is no answer to a life that is too long.
     return ("continuous", *on_trees[1:]) if problem.periods <= MAX_CONTINUOUS_PERIODS else ("continuous",)

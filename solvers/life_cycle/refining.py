@@ -10,6 +10,7 @@ from .grids import quadrature_points
 MAX_CONTINUOUS_PERIODS = 260
 _MAX_WORK = 16_000
 _TRUSTED_ERROR = 1e-3
+_PLACE = "period {period} (forecasts {from_forecast:.6g} to {to_forecast:.6g})"
 
 
 def refined_optimum(problem: LifeCycle, accuracy: float) -> Result:
@@ -44,11 +45,9 @@ def refined_optimum(problem: LifeCycle, accuracy: float) -> Result:
         for period, rule in enumerate(rules, 1)
         if rule.exceptions
     ]
-    notes += [
-        "the policy is not of the (s,S) form in period {period}, at forecasts from {from_forecast:.6g} to "
-        "{to_forecast:.6g}: it also produces at some stocks above s(X)".format(**where)
-        for where in irregular
-    ]
+    if irregular:
+        places = [_PLACE.format(**where) for where in irregular[:3]] + ["later periods"] * (len(irregular) > 3)
+        notes.append(f"the policy is not of the (s,S) form in {', '.join(places)}: it also produces above s(X)")
     allowed = 3 * change + 5 * costed.standard_error + 2e-4 * size
     return Result(
         plan=plan,

@@ -17,8 +17,7 @@ from ...data.scenario_tree import ScenarioTree
 from ...data.scenario_tree.tree import Nodes
 from .pieces import ALWAYS, Pieces, Terms, added, below, joined, keys, running
 
-MAX_STAGE_PIECES, MAX_PIECES = 8_000_000, 40_000_000
-_ADVICE = "use fewer branches or breakpoints, or a demand_step"
+MAX_STAGE_PIECES, MAX_PIECES = 4_000_000, 100_000_000
 
 
 @dataclass(frozen=True)
@@ -47,8 +46,18 @@ class Forest:
         return cls([np.arange(sold.shape[1])] * len(sold), [np.ones(sold.shape[1])] * len(sold), list(sold), first)
 
 
+def check_recursion_size(problem: LifeCycle) -> None:
+    """A node gives a piece, and one more for each breakpoint of its backlog cost, to every node above it."""
+    tiers = [len(problem.backlog_curve(period).slopes) for period in range(1, problem.periods + 1)]
+    pieces = np.array([*tiers, 1]) * [len(nodes) for nodes in problem.tree().stages]
+    advice = "use fewer branches, periods or breakpoints"
+    check_size("pieces of cost functions in a stage", int(pieces.sum()), MAX_STAGE_PIECES, advice)
+    check_size("pieces of cost functions", int(pieces @ np.arange(len(pieces))), MAX_PIECES, advice)
+
+
 def tree_optimum(problem: LifeCycle) -> tuple[float, Floats]:
     """The least expected cost, and the production at each node before the leaves."""
+    check_recursion_size(problem)
     tree = problem.tree()
     costs, made = forest_optimum(problem, Forest.of(tree), np.array([problem.initial_inventory]))
     production = np.zeros(len(tree))
@@ -71,7 +80,7 @@ def forest_optimum(problem: LifeCycle, forest: Forest, level: Floats) -> tuple[F
     margin = unit[-1] - problem.salvage
     left_over = below(nodes, ALWAYS, problem.salvage * sold, -problem.salvage)
     to_go = joined([left_over, below(nodes, sold, setup[-1] + margin * sold, -margin)])
-    decisions, pieces = [], 0
+    decisions = []
     for stage in reversed(range(len(forest.sold) - 1)):
         index, sold = forest.first + stage - 1, forest.sold[stage]
         nodes, curve = np.arange(len(sold)), problem.backlog_curve(index + 1)
@@ -87,9 +96,6 @@ def forest_optimum(problem: LifeCycle, forest: Forest, level: Floats) -> tuple[F
             terms += [below(parent, ALWAYS, -rate * later, rate), below(parent, later, rate * later, -rate)]
         best, target = _produce_or_not(added(joined(terms)), sold, setup[index])
         decisions.append((keys(best.owner, best.start), target))
-        pieces += len(target)
-        check_size("pieces of cost functions", pieces, MAX_PIECES, _ADVICE)
-        check_size("pieces in a stage", len(target) + 2 * len(sold) * len(curve.slopes), MAX_STAGE_PIECES, _ADVICE)
         terms = [best.terms(), below(nodes, ALWAYS, 0.0, -unit[index])]
         for beyond, rise in zip((0, *curve.breakpoints), np.diff(curve.slopes, prepend=0), strict=True):
             terms.append(below(nodes, sold - beyond, rise * (sold - beyond), -rise))

@@ -118,6 +118,13 @@ def test_a_flow_past_the_limit_is_refused():
         build(case_problem("life_cycle-lognormal").replace(branching=8), "level_flow")
 
 
+def test_a_recursion_past_the_limit_is_refused():
+    curve = {"breakpoints": list(range(1, 21)), "slopes": list(range(21))}
+    paths = np.tile(np.arange(6)[:, None], 1500)
+    with pytest.raises(SizeLimitError, match="pieces of cost functions"):
+        solve(LifeCycle(scenarios={"paths": paths}, setup_cost=1, unit_cost=1, backlog_cost=curve))
+
+
 def test_values_of_information_by_hand():
     # Making 30 costs 65; making the mean, 20, costs 45 + (40 + 50) / 2; knowing demand costs 5 + 2 * 20.
     problem = LifeCycle(scenarios={"paths": [[10], [30]]}, setup_cost=[5, 40], unit_cost=[2, 5], backlog_cost=0)
