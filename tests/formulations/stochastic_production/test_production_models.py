@@ -59,7 +59,7 @@ def test_a_rule_may_force_far_more_than_demand(seen):
 def test_ready_made_rules_follow_demand_that_is_seen_first():
     problem = StochasticProduction(**BASE, demand_seen_first=True)
     capped = problem.replace(extensions=[{"name": "capacity", "limit": [2, 1]}])
-    assert solve(capped).objective == solve(problem.replace(capacity=[2, 1])).objective == 1.5
+    assert solve(capped).objective == solve(problem.replace(capacity=[2, 1])).objective == (1.5 + 2) / 2
     frozen = problem.replace(extensions=[{"name": "frozen_periods", "periods": 2}])
     assert solve(frozen).objective == 1 + 2  # two units in each period leave 1, then 2, on average
 
