@@ -21,8 +21,10 @@ from .lot_sizing import LotSizingPlan as LotSizingPlan
 from .multi_item import Item as Item
 from .multi_item import MultiItem as MultiItem
 from .multi_item import MultiItemPlan as MultiItemPlan
+from .newsvendor import ImpliedPenalties as ImpliedPenalties
 from .newsvendor import Newsvendor as Newsvendor
 from .newsvendor import NewsvendorPlan as NewsvendorPlan
+from .newsvendor import implied_penalties as implied_penalties
 from .problem import Evaluation as Evaluation
 from .problem import Plan as Plan
 from .problem import Problem as Problem

@@ -21,6 +21,8 @@ from .life_cycle import Advice as Advice
 from .life_cycle import InformationValues as InformationValues
 from .life_cycle import advise as advise
 from .life_cycle import information_values as information_values
+from .reorder_policy import Simulation as Simulation
+from .reorder_policy import simulate_policy as simulate_policy
 from .solving import Solution as Solution
 from .solving import methods_of as methods_of
 from .solving import solve as solve

@@ -83,6 +83,8 @@ class EOQ(Problem):
         )
 
     def evaluate(self, plan: EOQPlan) -> Evaluation:
+        if not isinstance(plan, EOQPlan):
+            raise InputError(f"expected an EOQPlan, such as problem.plan(quantity), not {type(plan).__name__}")
         quantity, cycle = plan.order_quantity, plan.cycle_time
         rules = {
             "each order must last exactly one cycle": _same(quantity, self.demand_rate * cycle),

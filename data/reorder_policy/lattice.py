@@ -54,8 +54,8 @@ def lattice_of(problem: "ReorderPolicy") -> Lattice | None:
     initial = _relevant_stock(problem)
     if isinstance(demand, DiscreteDistribution):
         quantities = np.union1d(demand.values, [0, abs(initial)])
-        if step is None and problem.min_fill_rate and _all_whole(quantities, 1) and demand.high <= _MAX_SINGLE_UNITS:
-            step = 1.0  # a fill rate, unlike a cost, can be best met between the multiples of a pack size
+        if problem.has_service_level and _all_whole(quantities, 1) and quantities[-1] <= _MAX_SINGLE_UNITS:
+            step = step or 1.0  # a service level, unlike a cost, can be best met between the multiples of a pack size
         step = step or _common_step(quantities, demand)
         exact = _all_whole(quantities, step)
     if step is None:

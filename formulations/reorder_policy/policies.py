@@ -30,7 +30,7 @@ def read_policy(model: Model, problem: ReorderPolicy) -> ReorderPolicyPlan:
     assert lattice is not None
     wait, order, arrive = (_frequencies(model.component(name)) for name in ("wait", "order", "arrive"))
     levels = [lattice.level(steps) for steps in model.levels]
-    choices = _choices(wait, order, arrive)
+    choices = _choices(wait, order, arrive, dear_levels(model, problem))
     must_order = not problem.lost and problem.demand.mean > 0
     if must_order and not choices[0]:
         choices[0] = {max(int(arrive.argmax()), 1): 1.0}
@@ -58,12 +58,21 @@ def read_policy(model: Model, problem: ReorderPolicy) -> ReorderPolicyPlan:
     return plan.replace(start=[(stock, share / sum(shares.values())) for stock, share in shares.items() if share > 0])
 
 
+def dear_levels(model: Model, problem: ReorderPolicy) -> list[bool]:
+    """Where waiting costs more than the solved model's average period, below the highest level that it orders up to."""
+    position, arrive = _frequencies(model.position), _frequencies(model.arrive)
+    costs = problem.period.cost(model.step.value * np.array(list(model.levels)))
+    rate = (problem.setup_cost * arrive.sum() + position @ costs) / PERIODS
+    below_target = np.arange(len(costs)) < np.flatnonzero(arrive).max(initial=0)
+    return list(((costs > rate) & below_target).tolist())
+
+
 def _frequencies(variable: Model) -> Floats:
     values = np.array([item.value or 0.0 for item in variable.values()])
     return np.where(values > _UNSEEN, values, 0.0)
 
 
-def _choices(wait: Floats, order: Floats, arrive: Floats) -> list[Choices]:
+def _choices(wait: Floats, order: Floats, arrive: Floats, dear: list[bool]) -> list[Choices]:
     """Orders pass up the levels together, and at each the same share of them stops."""
     passing = np.cumsum(order - arrive)
     targets: Choices = {}
@@ -77,6 +86,6 @@ def _choices(wait: Floats, order: Floats, arrive: Floats) -> list[Choices]:
         if found := wait[place] + order[place]:
             ordering = float(order[place] / found)
             choices[place] = {target: ordering * chance for target, chance in targets.items() if ordering}
-        else:
-            choices[place] = choices[place + 1]  # a level that is never seen follows its neighbour
+        else:  # a level too rare to be seen follows its neighbour, unless waiting there is dear
+            choices[place] = targets if dear[place] and not wait[:place].any() else choices[place + 1]
     return choices

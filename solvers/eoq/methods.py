@@ -1,9 +1,11 @@
 """The order-quantity methods by name, and the check of the formula against the model."""
 
+from typing import Any
+
 from ...data.eoq import EOQ
 from ...data.solution import Solution, relative_difference
 from ..registry import Diagnostics, Result, Strategy, register_method, register_strategy
-from ..settings import same_cost
+from ..settings import Settings, same_cost
 from .formula import best_quantity
 
 _CANDIDATE_ERROR = 2e-5
@@ -47,4 +49,13 @@ def _diagnose(problem: EOQ, among_candidates: Solution) -> Diagnostics:
     return Diagnostics(details, failures=(f"the formula gives {cost:.12g}, but the best candidate {chosen:.12g}",))
 
 
-register_strategy("eoq", Strategy(lambda problem: ("closed_form", "candidates"), _diagnose))
+def _optimise(program: Any, settings: Settings) -> Any:
+    """Near the optimum, candidates differ by less than HiGHS's usual tolerance."""
+    from ..backend.guarded import optimise
+
+    if settings.solver == "highs":
+        settings = settings.replace(solver_options={"dual_feasibility_tolerance": 1e-10} | settings.solver_options)
+    return optimise(program, settings, tight=True)
+
+
+register_strategy("eoq", Strategy(lambda problem: ("closed_form", "candidates"), _diagnose, optimise=_optimise))

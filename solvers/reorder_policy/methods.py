@@ -95,9 +95,9 @@ def _finish(solution: Solution) -> Solution:
         return replace(nothing, status="unbounded", notes=(*solution.notes, _NO_BEST))
     stationary = problem.stationary(plan)
     notes = [*solution.notes, *problem.demand.notes, *([_FORM_NOTES[plan.form]] if plan.form in _FORM_NOTES else [])]
-    if problem.min_fill_rate and problem.lattice and problem.lattice.step != 1 and problem.demand_step is None:
+    if problem.has_service_level and problem.lattice and problem.lattice.step != 1 and problem.demand_step is None:
         step = problem.lattice.step
-        notes.append(f"stock is counted in multiples of {step:g}; a finer demand_step may meet the fill rate for less")
+        notes.append(f"stock is counted in multiples of {step:g}; a finer demand_step may give the service for less")
     return replace(
         solution,
         plan=plan.replace(**stationary.measures()),

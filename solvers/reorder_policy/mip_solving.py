@@ -1,13 +1,16 @@
-"""Solving the Markov models: through the LP where that suffices, and with no proof claimed at the edge of the levels."""
+"""Solving the Markov models: through the LP where that suffices, and with no proof at the edge of the levels."""
 
 from dataclasses import replace
 
 import numpy as np
 
+from ...data.fields import Floats
 from ...formulations.origin import problem_of
+from ...formulations.reorder_policy.policies import dear_levels
 from ..backend.guarded import optimise
 from ..backend.program import Outcome, Program
 from ..settings import Clock, Settings, same_cost
+from .mip_branching import best_threshold_frequencies
 
 _USED = 1e-5
 
@@ -32,21 +35,36 @@ def optimise_frequencies(program: Program, settings: Settings) -> Outcome:
 
 
 def _through_the_lp(program: Program, settings: Settings) -> Outcome:
-    """Keep the LP's frequencies and look only for integers to match. Branch and bound is the fallback.
+    """Find the frequencies by LP, and look only for integers to match. The solver's own search is the fallback.
 
     The LP's policy is usually (s,S) already, but its binary variables are fractional, and solvers round them slowly.
     """
-    clock, precise = Clock(settings), settings
     if program.hessian is not None:
         return optimise(program, settings)
+    clock, precise = Clock(settings), settings
     if settings.solver == "highs":  # a rare level can cost so much that the usual tolerance shows in the total
         precise = settings.replace(solver_options={"primal_feasibility_tolerance": 1e-9} | settings.solver_options)
-    relaxed = optimise(program.relaxed(), precise)
-    if relaxed.termination == "optimal" and relaxed.values is not None and relaxed.bound is not None:
-        if not program.integer.any():
-            return relaxed
-        lower, upper = (np.where(program.integer, ends, relaxed.values) for ends in (program.lower, program.upper))
-        values = optimise(replace(program, lower=lower, upper=upper), clock.remaining()).values
-        if values is not None and same_cost(program.objective(values), relaxed.bound, 1e-9, program.noise):
-            return replace(relaxed, values=values)
+    if not program.integer.any():
+        return optimise(program, precise)
+    if not hasattr(program.model, "reorders"):
+        return optimise(program, settings)
+    if settings.solver == "highs":
+        found = best_threshold_frequencies(program, Clock(precise))
+    else:
+        found = optimise(program.relaxed(), settings)
+    if found and found.termination == "optimal" and found.values is not None and found.bound is not None:
+        lower, upper = (np.where(program.integer, ends, found.values) for ends in (program.lower, program.upper))
+        matching = replace(program, lower=lower, upper=upper, cost=_tie_breaks(program, found.values), offset=0.0)
+        values = optimise(matching, clock.remaining()).values
+        if values is not None and same_cost(program.objective(values), found.bound, 1e-9, program.noise):
+            return replace(found, values=values)
     return optimise(program, clock.remaining())
+
+
+def _tie_breaks(program: Program, values: Floats) -> Floats:
+    """Costs that put s where it belongs among levels too rare for the frequencies to show."""
+    model = program.model
+    program.write_values(values)
+    dear = dear_levels(model, problem_of(model))
+    costs = {id(flag): -1.0 if orders else 1.0 for flag, orders in zip(model.reorders.values(), dear, strict=True)}
+    return np.array([costs.get(id(variable), 0.0) for variable in program.variables])
