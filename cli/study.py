@@ -64,19 +64,21 @@ class StudyOptions:
         changes = parse_assignments("--set", reading.set)
         if not sources and reading != SourceOptions(set=reading.set):
             raise InputError("the options for reading a file need a SOURCE; --set changes generated instances too")
-        instances = [{"name": Path(source).name, "problem": reading.load(source)} for source in sources]
+        instances: list[dict[str, Any]] = [
+            {"name": Path(source).name, "problem": reading.load(source)} for source in sources
+        ]
         instances += [self._generator(spec) | {"set": changes} for spec in self.generate or []]
         return Study(instances=instances, **self._fields())
 
     def _generator(self, spec: str) -> dict[str, Any]:
         kind, _, words = spec.partition(":")
         parameters = _inline_table("--generate", words)
-        own = {name: parameters.pop(name) for name in ("seed", "count") if name in parameters}
+        own: dict[str, Any] = {name: parameters.pop(name) for name in ("seed", "count") if name in parameters}
         count = {} if self.count is None else {"count": self.count}
         return {"generate": kind, "parameters": parameters, **count, **own}
 
     def _fields(self) -> dict[str, Any]:
-        seeds = _words(self.seed)
+        seeds: Any = _words(self.seed)
         fields = {
             "methods": _words(self.method),
             "solvers": _words(self.solver),

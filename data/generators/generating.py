@@ -50,10 +50,10 @@ def generated_numbers(kind: str, /, **parameters: Any) -> float:
     numbers = 1.0
     for name, parameter in signature(_GENERATORS[kind]).parameters.items():
         if name in _DIMENSIONS:
-            size = parameters.get(name, parameter.default)
-            if not isinstance(size, Real) or isinstance(size, bool):
+            size: Any = parameters.get(name, parameter.default)
+            if not _is_number(size):
                 raise InputError(f"{kind}: {name}: must be a whole number, not {size!r}")
-            numbers *= float(min(max(size, 1), 1e18))  # type: ignore[type-var]
+            numbers *= float(min(max(size, 1), 1e18))
     return numbers
 
 
@@ -70,6 +70,10 @@ def generate_catalogue(items: int, periods: int = 52, *, seed: int = 0) -> Catal
     demand = random.poisson(rate, (items, periods)).astype(float)
     names = tuple(f"item {number}" for number in range(1, items + 1))
     return Catalogue(names, demand, {"setup_cost": setup, "holding_cost": holding})
+
+
+def _is_number(value: Any) -> bool:
+    return isinstance(value, Real) and not isinstance(value, bool)
 
 
 def _random(seed: int) -> np.random.RandomState:

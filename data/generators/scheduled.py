@@ -46,7 +46,8 @@ def multi_item(
         setup = np.ceil(holding * _setup_cost(cycle) * random.uniform(0.5, 1.5))
         demand, setup_time = _demand(random, periods), int(random.randint(10, 51))
         drawn.append({"demand": demand, "setup_cost": setup, "holding_cost": holding, "setup_time": setup_time})
-    load = _steady_rate(sum(item["demand"] for item in drawn)) + sum(item["setup_time"] for item in drawn)
+    load = _steady_rate(np.sum([item["demand"] for item in drawn], axis=0))
+    load += sum(item["setup_time"] for item in drawn)
     return {"items": drawn, "capacity": np.ceil(load / utilisation)}
 
 

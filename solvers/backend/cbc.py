@@ -54,7 +54,8 @@ def _read_answer(folder: Path, columns: int) -> tuple[str, Floats]:
 
 
 def _outcome(program: Program, status: str, values: Floats, log: str) -> Outcome:
-    termination = next((ending for words, ending in _TERMINATIONS.items() if status.startswith(words)), "failed")
+    endings = [ending for words, ending in _TERMINATIONS.items() if status.startswith(words)]
+    termination = endings[0] if endings else "failed"
     if termination == "infeasible" and "infeasible or unbounded" in log:
         termination = "unbounded"
     if termination in ("infeasible", "unbounded"):

@@ -53,7 +53,7 @@ def check_pyomo_solver(name: str, built_in: list[str]) -> None:
 
 
 def pyomo_solver_version(name: str) -> str:
-    version = getattr(pyo.SolverFactory(name), "version", tuple)()
+    version: Any = getattr(pyo.SolverFactory(name), "version", tuple)()
     return ".".join(map(str, version)) if version else "unknown"
 
 

@@ -28,7 +28,7 @@ def period_table(result: "CatalogueSolution") -> dict[str, list[Any]]:
     planned, labels = np.flatnonzero(~np.isnan(result.objectives)), _period_labels(result)
     block = Block.of(result.catalogue, planned)
     stock = block.net_stock(result.production[planned].T).T
-    figures = {
+    figures: dict[str, Any] = {
         "demand": block.demand.T,
         "setup": result.setup[planned].astype(np.int8),
         "production": result.production[planned],
@@ -44,7 +44,7 @@ def period_table(result: "CatalogueSolution") -> dict[str, list[Any]]:
 
 
 def item_records(result: "CatalogueSolution") -> list[dict[str, Any]]:
-    errors, periods = result.errors, np.arange(1, result.setup.shape[1] + 1)
+    errors, periods = result.errors, np.arange(1, result.production.shape[1] + 1)
     heads = (result.catalogue.names, result.statuses, _or_none(result.objectives), _or_none(result.bounds))
     return [
         {
@@ -61,7 +61,7 @@ def item_records(result: "CatalogueSolution") -> list[dict[str, Any]]:
 
 
 def _period_labels(result: "CatalogueSolution") -> list[Any]:
-    return list(result.catalogue.period_labels or range(1, result.setup.shape[1] + 1))
+    return list(result.catalogue.period_labels or range(1, result.production.shape[1] + 1))
 
 
 def _or_none(values: Floats) -> list[float | None]:

@@ -20,7 +20,7 @@ from ...data.readers.problem_file import problem_from_dict
 from ...data.readers.source import load
 from ...data.record import Record
 
-MAX_RUNS = 100_000
+MAX_INSTANCES = 10_000
 MAX_GENERATED_NUMBERS = 10_000_000
 
 
@@ -59,7 +59,7 @@ def instances_from(given: Any) -> tuple[Instance, ...]:
     instances: list[Instance] = []
     for entry in entries:
         instances += [entry] if isinstance(entry, Instance) else _expand(_Entry(**_as_fields(entry)))
-        check_size("runs or more", len(instances), MAX_RUNS, "split the study")
+        check_size("instances", len(instances), MAX_INSTANCES, "split the study")
     if not instances:
         raise InputError("there are none; give at least one")
     return _named_apart(instances)
@@ -77,6 +77,8 @@ def _expand(entry: _Entry) -> Iterator[Instance]:
         raise InputError("each needs exactly one of source, problem and generate")
     if stray := entry.model_fields_set - {"name", "group", "set", origins[0], *_GOES_WITH[origins[0]]}:
         raise InputError(f"{min(stray)} does not go with {origins[0]}")
+    if misplaced := entry.set.keys() & {"source", "format"}:
+        raise InputError(f"{min(misplaced)} belongs beside set, not in it")
     if entry.generate is not None:
         yield from _generated(entry, entry.generate)
         return
@@ -97,7 +99,7 @@ def _expand(entry: _Entry) -> Iterator[Instance]:
 
 
 def _items(catalogue: Catalogue, prefix: str, group: str | None) -> Iterator[Instance]:
-    check_size("runs or more", len(catalogue), MAX_RUNS, "compare on a sample of the items")
+    check_size("instances", len(catalogue), MAX_INSTANCES, "compare on a sample of the items")
     for position, item in enumerate(catalogue.names):
         try:
             problem = catalogue.problem(position)
@@ -112,7 +114,7 @@ def _generated(entry: _Entry, kind: str) -> Iterator[Instance]:
     choices = [value if isinstance(value, list | tuple) else [value] for value in entry.parameters.values()]
     if not all(choices):
         raise InputError("a parameter has an empty list of values")
-    check_size("runs or more", entry.count * math.prod(map(len, choices)), MAX_RUNS, "generate fewer instances")
+    check_size("instances", entry.count * math.prod(map(len, choices)), MAX_INSTANCES, "generate fewer instances")
     variants = [dict(zip(entry.parameters, values, strict=True)) for values in product(*choices)]
     numbers = entry.count * sum(generated_numbers(kind, **parameters) for parameters in variants)
     check_size("generated numbers", numbers, MAX_GENERATED_NUMBERS, "generate fewer or smaller instances")

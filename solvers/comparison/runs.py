@@ -18,8 +18,10 @@ from ..parallel.registrations import function_of, is_ours
 from ..registry import Method, strategy_of
 from ..settings import Settings
 from ..solving import methods_of
-from .instances import MAX_RUNS, Instance
+from .instances import Instance
 from .study import DEFAULT_OPTION_SET, OptionSet, Study
+
+MAX_RUNS = 100_000
 
 
 @dataclass(frozen=True)

@@ -81,6 +81,9 @@ def test_a_study_files_sources_are_relative_to_it(tmp_path):
     )
     study = read_study(tmp_path / "s.toml", time_limit=2)
     assert (study.name, study.seconds_to_kill, study.instances[2].problem.setup_cost) == ("s", 8, 1)
+    (tmp_path / "s.toml").write_text('instances = [{source = "p.json", set = {format = "json"}}]')
+    with pytest.raises(InputError, match="format belongs beside set"):
+        read_study(tmp_path / "s.toml")
     (tmp_path / "s.toml").write_text("format_version = 2\ninstances = []")
     with pytest.raises(InputError, match="format_version is 2"):
         read_study(tmp_path / "s.toml")
@@ -110,7 +113,7 @@ def test_the_manuals_study_is_valid():
         ("--generate lotsizing", "did you mean 'lot_sizing'"),
         ("--generate lot_sizing:period=3", "did you mean 'periods'"),
         ("--generate lot_sizing:periods", "is not NAME=VALUE"),
-        ("--generate lot_sizing --count 1000000000", "the limit is 100,000"),
+        ("--generate lot_sizing --count 10001", "instances, and the limit is 10,000"),
         ("--generate lot_sizing:periods=1000000 --count 11", "the limit is 10,000,000"),
         ("--generate eoq --method big_m --no-reference", "no chosen method is for eoq"),
         ("--option windw=2", "did you mean 'window'"),
