@@ -42,10 +42,18 @@ def plot_tree(
     ax.add_collection(LineCollection(branches, linewidths=widths, colors=DEMAND, alpha=0.4, zorder=1))
     if (making := drawn & (made > 0)).any():
         area = 14 + 260 * made[making] / made[making].max()
-        ax.scatter(*points[making].T, area, PRODUCTION, edgecolors="white", linewidths=0.5, label="makes a lot")
+        ax.scatter(
+            points[making, 0],
+            points[making, 1],
+            area,
+            PRODUCTION,
+            edgecolors="white",
+            linewidths=0.5,
+            label="makes a lot",
+        )
         _label_lots(ax, tree, points, np.where(making, made, 0), points[drawn, 1].max())
     if (short := drawn & (owed > 0)).any():
-        ax.scatter(*points[short].T, 14, SHORTAGE, marker="x", linewidths=0.9, label="is short")
+        ax.scatter(points[short, 0], points[short, 1], 14, SHORTAGE, marker="x", linewidths=0.9, label="is short")
     if making.any() or short.any():
         for handle in ax.legend(frameon=False, loc="upper left").legend_handles:
             handle.set_sizes([40])  # type: ignore[union-attr]

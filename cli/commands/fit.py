@@ -47,7 +47,7 @@ def fit(
         console, forecast_only = plain_console(), {"initial_forecast": fields.pop("initial_forecast")}
         console.print(columns_table({"period": range(1, len(found.sigma) + 1), **fields}))
         console.print()
-        curve = {found.shape: found.parameters} if found.parameters else {}
+        curve = {str(found.shape): found.parameters} if found.parameters else {}
         print_facts(console, {"totals": found.totals, **forecast_only, **curve, "share_error": found.share_error})
     print_notes(found.notes)
 

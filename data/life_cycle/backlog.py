@@ -57,7 +57,7 @@ def _one(value: Any) -> float | BacklogCurve:
 
 
 def _one_or_by_period(value: Any) -> Any:
-    if not (isinstance(value, list | tuple) or getattr(value, "ndim", 0)):
+    if not (isinstance(value, list | tuple) or getattr(value, "ndim", 0) > 0):
         return _one(value)
     costs = []
     for period, item in enumerate(value, 1):

@@ -29,7 +29,7 @@ def fit_curve(name: str, target: Floats) -> tuple[Floats, dict[str, float]]:
 
     def share(logs: Floats) -> Floats:
         values = curve(time, np.exp(logs[0]), periods * np.exp(logs[1]))
-        return values / values[-1]
+        return values / float(values[-1])
 
     bounds = ([-8.0, -6.0], [3.0 if name == "weibull" else 5.5, 6.0])
     fits = (

@@ -129,7 +129,9 @@ def _estimate(problem: "LifeCycle", plan: LifeCyclePlan, batches: Iterable[tuple
     if len(plan.policy) != problem.periods:
         raise InputError(f"the plan has rules for {len(plan.policy)} periods, but the problem has {problem.periods}")
     varies = problem.lognormal().growth()[1][1:] * expected > 0
-    means, luck, spread, joint, runs = [], [], 0.0, 0.0, 0
+    controls = int(varies.sum()) + 1
+    spread, joint = np.zeros((controls, controls)), np.zeros((controls, len(_PARTS)))
+    means, luck, runs = [], [], 0
     for scores, weights in batches:
         forecasts, demand = _lives(problem, scores)
         costs, surprise = _costs(problem, plan, forecasts, demand), demand[varies] / expected[varies, None] - 1

@@ -21,7 +21,7 @@ _NUMBERS: TypeAdapter[tuple[float, ...]] = TypeAdapter(tuple[Number, ...], confi
 
 def log_means(value: Any) -> float | tuple[float, ...]:
     """One number or one for each period, of either sign."""
-    by_period = isinstance(value, list | tuple) or getattr(value, "ndim", 0)
+    by_period = isinstance(value, list | tuple) or getattr(value, "ndim", 0) > 0
     try:
         numbers = _NUMBERS.validate_python(list(value) if by_period else [value])
     except ValidationError as error:

@@ -25,7 +25,7 @@ _BRANCHES: TypeAdapter[int] = TypeAdapter(_Branches, config={"defer_build": True
 
 def _branching(value: Any) -> int | tuple[int, ...]:
     try:
-        if isinstance(value, list | tuple | range) or getattr(value, "ndim", 0):
+        if isinstance(value, list | tuple | range) or getattr(value, "ndim", 0) > 0:
             return tuple(map(_BRANCHES.validate_python, value))
         return _BRANCHES.validate_python(value)
     except ValidationError as error:

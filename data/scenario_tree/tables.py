@@ -61,13 +61,13 @@ def tree_from_paths(paths: Any, probabilities: ArrayLike | None = None) -> Scena
     if abs(chances.sum() - 1) > PROBABILITY_TOLERANCE:
         raise InputError(f"the probabilities of the paths add up to {chances.sum():g}, not 1")
     parents, reach, demands = [np.array([-1.0])], [np.ones(1)], [np.zeros(1)]
-    at, nodes = np.zeros(count), 1
+    at, nodes = np.zeros(count, dtype=np.intp), 1
     for column in demand.T:
         branches, place = np.unique(at + 1j * column, return_inverse=True)
         parents.append(branches.real)
         demands.append(branches.imag)
         reach.append(np.bincount(place, chances) / chances.sum())
-        at, nodes = nodes + place, nodes + len(branches)
+        at[:], nodes = nodes + place, nodes + len(branches)
         check_tree_size(nodes)
     return ScenarioTree(np.concatenate(parents), np.concatenate(reach), np.concatenate(demands))
 

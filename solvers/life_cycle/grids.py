@@ -13,9 +13,9 @@ def forecast_grid(shocks: LognormalShocks, initial: float, points: int) -> Float
     factor, variance = shocks.growth()
     spread = max(float((np.sqrt(variance[:-1]) + np.abs(np.log(factor[:-1])) / 2).max()), 0.05)
     reach = np.arcsinh(max(np.log(_FURTHEST_FORECAST), 6 * spread) / spread)
-    return initial * np.exp(
-        np.minimum(spread, 10) * np.sinh(reach * np.arange(-(points // 2), points // 2 + 1) / (points // 2))
-    )
+    places = np.arange(-(points // 2), points // 2 + 1) / (points // 2)
+    grid: Floats = initial * np.exp(min(spread, 10) * np.sinh(reach * places))
+    return grid
 
 
 def cover_grid(shocks: LognormalShocks, period: int, points: int) -> Floats:
@@ -39,7 +39,8 @@ def cover_grid(shocks: LognormalShocks, period: int, points: int) -> Floats:
         elif width < 4 * step * (centre + unit) and len(parts) < 14:
             parts.append(centre + width * np.linspace(-4, 4, points // 8 + 1))
     grid = np.unique(np.maximum(np.concatenate(parts), 0))
-    return grid[np.append(True, np.diff(grid) > 1e-11 * grid[1:])]
+    distinct: Floats = grid[np.append(True, np.diff(grid) > 1e-11 * grid[1:])]
+    return distinct
 
 
 def quadrature_points(shocks: LognormalShocks, period: int, fineness: float) -> int:
@@ -47,4 +48,4 @@ def quadrature_points(shocks: LognormalShocks, period: int, fineness: float) -> 
     width = shocks.revision.share * shocks.mean * shocks.sigma
     later = width[period:][shocks.mean[period:] > 0][:1]
     sharpness = width[period - 1] / max(later[0], 1e-300) if later.size else 1.0
-    return round(32 * fineness**0.5 * float(np.clip(sharpness / 1.5, 1, 6)))
+    return round(float(32 * fineness**0.5 * np.clip(sharpness / 1.5, 1, 6)))

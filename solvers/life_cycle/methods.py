@@ -38,7 +38,7 @@ def continuous(problem: LifeCycle, *, accuracy: Positive = 1e-4) -> Result:
 def _preference(problem: LifeCycle) -> tuple[str, ...]:
     on_trees = ("recursion", "level_flow", "big_m_flow", "big_m")
     if problem.extensions:
-        from ...formulations.life_cycle import default_formulation
+        from ...formulations.life_cycle.big_m import default_formulation
 
         return (default_formulation(problem.discretised()), "big_m")
     if problem.asks_for_tree or not problem.lognormal().sigma.any():

@@ -43,6 +43,14 @@ def test_without_setups_the_policy_is_a_quantile_at_any_forecast():
         assert plan.production_at(1, forecast, 2 * forecast) == 0
 
 
+def test_a_cost_that_is_all_in_rare_shortages():
+    # The stock runs out once in 1,500 lives, and only the make-up run's setup is ever paid.
+    rare = one_period(initial_inventory=440, setup_cost=1e4, unit_cost=0, salvage=0, holding_cost=0)
+    assert solve(rare).objective == pytest.approx(1e4 * stats.norm.sf(np.log(4.4) / 0.5 + 0.25), rel=3e-3)
+    never = solve(rare.replace(sigma=0.02))
+    assert (never.status, never.objective) == ("optimal", pytest.approx(0))
+
+
 def test_simulation_confirms_the_value(lognormal):
     simulated = simulate_policy(lognormal.problem, lognormal.plan, seed=7)
     assert abs(simulated.cost - 11092.62) < 4 * simulated.standard_error < 10
