@@ -1,12 +1,19 @@
 """What every command gets: groups of shared options, and bad input as a message with exit status 2."""
 
 import inspect
+import warnings
 from collections.abc import Callable
 from dataclasses import is_dataclass
 from functools import wraps
 from typing import Any
 
 import typer
+
+from .output import print_notes
+
+
+def _as_note(message: Warning | str, *_: Any, **__: Any) -> None:
+    print_notes([str(message)])
 
 
 def as_command(function: Callable[..., None]) -> Callable[..., None]:
@@ -27,7 +34,9 @@ def as_command(function: Callable[..., None]) -> Callable[..., None]:
 
         grouped = {name: group(**{key: arguments.pop(key) for key in keys}) for name, (group, keys) in groups.items()}
         try:
-            function(**arguments, **grouped)
+            with warnings.catch_warnings():
+                warnings.showwarning = _as_note
+                function(**arguments, **grouped)
         except InputError as error:
             typer.echo(f"error: {error}", err=True)
             raise typer.Exit(2) from None
