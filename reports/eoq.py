@@ -16,7 +16,7 @@ def plot_solution(solution: Solution, ax: Axes | None = None) -> Axes:
     """Purchases at the list price are left out: they are the same for every size, and would flatten the curve."""
     problem: Any = solution.problem
     title = f"{problem.name or 'Order quantity'}: cost {show(solution.objective)}"
-    ax = prepare_axes(ax, title, "order quantity", "cost per unit of time, less purchases at list price")
+    ax = prepare_axes(ax, title, "order quantity", "cost rate, less purchases at list price")
     rate, best = problem.demand_rate, solution.plan.order_quantity
     ordering, net = problem.setup_cost * rate, problem.net_holding_cost
     end = 3 * best or rate

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from ..data.distributions import DiscreteDistribution
 from ..data.newsvendor import Newsvendor
 from ..data.solution import Solution
-from .plots import ACCENT, DEMAND, PRODUCTION, SHORTAGE, STOCK, prepare_axes
+from .plots import ACCENT, DEMAND, PRODUCTION, SHORTAGE, STOCK, legend_above, prepare_axes
 
 
 def plot_solution(solution: Solution, ax: Axes | None = None) -> Axes:
@@ -29,7 +29,7 @@ def plot_solution(solution: Solution, ax: Axes | None = None) -> Axes:
     ax.plot(levels, losses, color=PRODUCTION, linewidth=2, label="loss", zorder=3)
     if penalties.any():
         ax.plot(levels, penalties, color=SHORTAGE, linestyle="--", linewidth=1, label="penalties")
-        outlay = "buying and holding" + (", less revenue" if problem.revenue else "")
+        outlay = "outlay less revenue" if problem.revenue else "outlay"
         ax.plot(levels, losses - penalties, color=STOCK, linestyle="--", linewidth=1, label=outlay)
     best = float(problem.loss(chosen))
     ax.plot(
@@ -41,5 +41,5 @@ def plot_solution(solution: Solution, ax: Axes | None = None) -> Axes:
     if best > 0 and losses.max() > 6 * best:  # a large penalty would flatten the minimum out of sight
         ax.set_ylim(min(0, float((losses - penalties).min())), 4 * best)
     ax.set_xlim(0, top)
-    ax.legend(frameon=False)
+    legend_above(ax)
     return ax

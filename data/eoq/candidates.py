@@ -22,7 +22,7 @@ def candidate_cycles(problem: "EOQ") -> Floats:
         cycles = doublings * unit
         costs = problem.setup_cost / cycles + problem.net_holding_cost * problem.demand_rate * cycles
         centre = float(doublings[costs.argmin()])
-    counts = np.union1d(_round_numbers(2, centre / _REACH, centre * _REACH), _round_numbers(3, centre / 2, centre * 2))
+    counts = np.union1d(_round_numbers(2, centre / _REACH, centre * _REACH), _round_numbers(3, centre / 5, centre * 5))
     if problem.order_interval:
         counts = np.unique(np.maximum(np.rint(counts), 1))
     return counts * problem.order_interval if problem.order_interval else counts / problem.demand_rate
