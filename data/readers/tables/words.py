@@ -75,21 +75,26 @@ _QUALIFIER = _set("""no, nr, num, number, id, index, code, name, of, start, star
 _KINDS_OF_TIME = _set("""fiscal, calendar, planning, time, year, delivery, due, forecast, demand, ship, shipping, order,
     posting, production, requirement, accounting, reporting""")
 _PER_PERIOD = re.compile(r"( (per )?(unit|item|piece|order|setup|run|batch|lot|period|week|month|day|eur|usd|gbp))+$")
+_CAMEL_HUMP = re.compile(r"(?<=[a-z])(?=[A-Z][a-z]|ID\b)")
+_BRACKETED = re.compile(r"(?<=.)[(\[].*?[)\]]")
+_WORD = re.compile(r"[^\W_]+")
+_DIGIT = re.compile(r"\d")  # no field's name has one, and most items' names do: a quick way out in a long catalogue
 _ABBREVIATED = {"costs": "cost", "var": "variable", "prod": "production", "inv": "inventory", "init": "initial"}
 
 
 @lru_cache(maxsize=4096)
 def plain(text: str) -> str:
     """Lower case without accents, punctuation or units in brackets: ` Setup_Cost (€)` is `setup cost`."""
-    text = re.sub(r"(?<=[a-z])(?=[A-Z][a-z]|ID\b)", " ", text[:200])
-    text = re.sub(r"(?<=.)[(\[].*?[)\]]", " ", text)
-    letters = "".join(c for c in unicodedata.normalize("NFKD", text.casefold()) if not unicodedata.combining(c))
-    return " ".join(re.findall(r"[^\W_]+", unicodedata.normalize("NFC", letters)))
+    text = _BRACKETED.sub(" ", _CAMEL_HUMP.sub(" ", text[:200])).casefold()
+    if not text.isascii():
+        letters = "".join(c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c))
+        text = unicodedata.normalize("NFC", letters)
+    return " ".join(_WORD.findall(text))
 
 
 def field_of(header: str) -> str | None:
     """The problem's field that a header names. A percentage or a yearly rate is no cost per unit and period."""
-    if re.search(r"%|year|annu|\byr\b|p\.a", header, re.IGNORECASE):
+    if _DIGIT.search(plain(header)) or re.search(r"%|year|annu|\byr\b|p\.a", header, re.IGNORECASE):
         return None
     name = " ".join(_ABBREVIATED.get(word, word) for word in plain(header).split())
     spellings = {name, _PER_PERIOD.sub("", name), re.sub(r"(?<=\w)costs?$", " cost", name)}
@@ -98,6 +103,8 @@ def field_of(header: str) -> str | None:
 
 def is_no_item(label: str) -> bool:
     """A row among items that is a cost, even by the year, or a fact about the periods."""
+    if _DIGIT.search(plain(label)):
+        return False
     yearly = re.sub(r"(per |a )?\b(year|yr|annum|annual|yearly)\b", "", plain(label))
     return bool(field_of(yearly)) or plain(label) in ("days", "working days", "workdays", "price", "unit price")
 
