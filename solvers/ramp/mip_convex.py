@@ -32,10 +32,7 @@ _UNPROVEN = "HiGHS could not prove an optimum of this model; try another grid, o
 def solve_convex(program: Program, clock: Clock) -> Outcome:
     """For a well scaled program. One with integers that are not fixed goes to the ordinary back end."""
     part, restore = reduced(program)
-    if part.integer.any():
-        outcome = optimise(part, clock.remaining())
-    else:
-        outcome = _proven(part, clock)
+    outcome = optimise(part, clock.remaining()) if part.integer.any() else _proven(part, clock)
     return outcome if outcome.values is None else replace(outcome, values=restore(outcome.values))
 
 
@@ -49,9 +46,8 @@ def _proven(program: Program, clock: Clock) -> Outcome:
             return outcome
         if outcome.termination == "unbounded" and program.hessian is None:
             return outcome
-        if outcome.values is not None and _is_feasible(
-            program, values := outcome.values.clip(program.lower, program.upper)
-        ):
+        values = None if outcome.values is None else outcome.values.clip(program.lower, program.upper)
+        if values is not None and _is_feasible(program, values):
             cost = program.objective(values)
             gap = np.inf if outcome.duals is None else _duality_gap(program, values, outcome.duals)
             if gap <= TOLERANCE / 4 * abs(cost) + NOISE:
@@ -78,9 +74,8 @@ def _is_infeasible(program: Program, clock: Clock) -> bool:
     """A second opinion without presolve: by the simplex method or, if that gives none, by an interior point."""
     bare = replace(program, cost=np.zeros_like(program.cost), hessian=None)
     for options in ({"solver": "simplex"}, {"solver": "ipm", "ipm_iteration_limit": 200}):
-        if (
-            verdict := run_highs(bare, clock.remaining(), None, {"presolve": "off", **options}).termination
-        ) != "failed":
+        verdict = run_highs(bare, clock.remaining(), None, {"presolve": "off", **options}).termination
+        if verdict != "failed":
             break
     return verdict == "infeasible"
 
