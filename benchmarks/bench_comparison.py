@@ -5,7 +5,7 @@ from measure import report, timed
 from lotsmith.solvers import Study, compare
 
 
-def two_workers(count: int = 60) -> None:
+def two_workers(count: int = 100) -> None:
     instances = {"generate": "lot_sizing", "parameters": {"periods": 24, "utilisation": 0.5}, "count": count}
     study = Study(instances=instances, methods=["big_m", "facility_location"], reference=False)
     one, alone = timed(lambda: compare(study, workers=1))

@@ -86,6 +86,19 @@ def test_a_crash_a_hang_and_a_wrong_answer_are_rows(own_registries, tmp_path):
     assert (hung.status, hung.note) == ("timeout", "stopped at the hard time limit of 0.3 s")
 
 
+def test_two_workers_run_at_the_same_time(own_registries, tmp_path):
+    @register_method("meets", kind="lot_sizing")
+    def meets(problem):
+        (tmp_path / problem.name).touch()
+        while len(list(tmp_path.iterdir())) < 2:
+            time.sleep(0.01)
+        return Result(status="no_solution")
+
+    pair = [EXAMPLE.replace(name=name) for name in "ab"]
+    result = compare(pair, methods="meets", reference=False, hard_limit=PATIENCE, workers=2)
+    assert [row.status for row in result.rows] == ["no_solution"] * 2
+
+
 def test_the_cost_of_what_follows_from_a_plan_is_no_part_of_a_row():
     solution = replace(solve(EXAMPLE), objective=1400, bound=1400, details={"finishing_cost": 20})
     compared = running._without_finishing(solution)
