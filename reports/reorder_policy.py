@@ -31,7 +31,7 @@ def plot_cost_surface(solution: Solution, ax: Axes | None = None) -> Axes:
     lows, highs, problem = _surface_grid(problem, plan)
     costs, missed = np.full((len(highs), len(lows)), np.nan), np.zeros((len(highs), len(lows)))
     for row, column in np.ndindex(costs.shape):
-        low, high = min(lows[column], highs[row]), highs[row]
+        low, high = float(min(lows[column], highs[row])), float(highs[row])
         found = evaluate_occupancy(problem, policy_occupancy(problem, low, high, problem.discount))
         costs[row, column], missed[row, column] = found.total, not found.feasible
     # Contours at quantiles show the flat floor of the valley as clearly as its steep sides.

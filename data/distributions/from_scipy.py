@@ -37,12 +37,13 @@ def from_object(given: Any) -> Distribution:
         if given.shapes:
             raise InputError(f"the scipy distribution {given.name} needs its parameters: {given.shapes}")
         given = given()
-    family = given.dist
+    family: Any = given.dist
     parameters = dict(zip(_parameter_names(family), given.args, strict=False)) | given.kwds
     if hasattr(family, "xk"):
         return _table(family.xk + parameters.get("loc", 0), family.pk, None, endless=False)
     description = None
-    if type(getattr(stats, str(family.name), None)) is type(family) and not any(map(np.ndim, parameters.values())):
+    namesake = getattr(stats, str(family.name), None)
+    if namesake.__class__ is family.__class__ and not any(map(np.ndim, parameters.values())):
         description = {"scipy": family.name, "parameters": {key: float(item) for key, item in parameters.items()}}
     return _from_law(given, isinstance(family, stats.rv_discrete), description)
 

@@ -33,7 +33,7 @@ def renewal_density(masses: Floats, discount: float, length: int) -> Floats:
         wanted = min(2 * known, length)
         error = convolve(series, density, wanted)[known:]
         density = np.append(density, -convolve(density, error, wanted - known))
-    return np.maximum(density, 0)
+    return np.asarray(np.maximum(density, 0))
 
 
 def cell_count(demand: Distribution, width: float) -> int:

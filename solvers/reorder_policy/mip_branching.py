@@ -54,7 +54,7 @@ def best_threshold_frequencies(program: Program, clock: Clock) -> Outcome | None
             break
         bound, _, values, lower, upper = heapq.heappop(pending)
         conflicts = np.where(lower < upper, np.minimum(values[if_set], values[if_clear]), 0)
-        if conflicts.max() <= _UNSEEN:  # the cheapest node of all, so nothing that is pending can beat it
+        if conflicts.max(initial=0) <= _UNSEEN:  # the cheapest node of all, so nothing that is pending can beat it
             return Outcome("optimal", values, bound, nodes)
         chosen = np.arange(len(flags)) == conflicts.argmax()
         reliable = explore(lower, np.where(chosen, 0, upper)) and explore(np.where(chosen, 1, lower), upper)

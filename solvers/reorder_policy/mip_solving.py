@@ -16,8 +16,10 @@ _USED = 1e-5
 
 
 def optimise_frequencies(program: Program, settings: Settings) -> Outcome:
-    outcome = _through_the_lp(program, settings)
     model = program.model
+    if not hasattr(model, "per_periods"):  # a user's own formulation
+        return optimise(program, settings)
+    outcome = _through_the_lp(program, settings)
     floor, top, step = model.levels.first(), model.levels.last(), model.step.value
     problem = problem_of(model)
     if outcome.termination == "infeasible":

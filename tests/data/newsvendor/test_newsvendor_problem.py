@@ -28,7 +28,7 @@ def test_broken_limits_are_named():
 
 @pytest.mark.parametrize(("penalty", "percent", "digits"), [(100, 0.3, 1), (10, 5, 0)])
 def test_section_3f(penalty, percent, digits):
-    """The paper's risks hold at the local minimum, which is global when little stock is needed for certain."""
+    """The mean is small, so that stocking nothing does not beat the paper's local minimum."""
     problem = Newsvendor(demand=STANDARD | {"mean": 7}, unit_cost=1, stockout_penalty=penalty)
     assert round(100 * solve(problem).plan.stockout_probability, digits) == percent
 

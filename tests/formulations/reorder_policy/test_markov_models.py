@@ -59,6 +59,13 @@ def test_added_constraints_match_brute_force(rule, allowed):
     assert solution.objective == pytest.approx(min(problem.evaluate(plan).total for plan in plans if allowed(plan)))
 
 
+@pytest.mark.parametrize("method", ["markov_lp", "markov_mip"])
+def test_another_solver_agrees(method):
+    pytest.importorskip("pyscipopt")
+    problem = textbook(min_fill_rate=0.97)
+    assert solve(problem, method, solver="scip").objective == pytest.approx(solve(problem, method).objective)
+
+
 def test_no_proof_is_claimed_beyond_the_levels():
     def rare_orders(**options):
         model = build(textbook(shortage="lost", shortage_cost=40, min_fill_rate=0.9), **options)
