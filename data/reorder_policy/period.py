@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..distributions import ContinuousDistribution, Distribution
+from ..distributions.named import certain
 from ..distributions.sums import continuous_sum, whole_sum
 from ..errors import check_size
 
@@ -63,12 +64,16 @@ class Period:
     def start_up(self) -> dict[str, float]:
         """The discounted costs that no policy changes: the periods before an order can arrive, less stock owned."""
         problem, lattice = self._problem, self._lattice
-        terms = problem.lead_time**2 * (len(lattice.masses) if lattice else 0)
+        initial, mean = self.initial_stock / self._unit, self.mean_demand / self._unit
+        lasting = min(problem.lead_time, 2 * max(initial, 0) / (mean or 1) + 1)
+        terms = lasting**2 * (len(lattice.masses) if lattice else 0)
         check_size("terms for the periods before the first delivery", terms, MAX_START_UP_TERMS, "set demand_step")
         costs = {"unit": -problem.unit_cost * self.initial_stock, "holding": 0.0, "stockout": 0.0, "shortage": 0.0}
         through = self._sum(0)
         for elapsed in range(problem.lead_time):
-            before, through = through, self._sum(elapsed + 1)
+            # Once the initial stock is surely gone, only the mean of demand matters.
+            gone = through.cdf(initial + 1e-9 * bool(lattice)) < 1e-12
+            before, through = through, certain((elapsed + 1) * mean) if gone else self._sum(elapsed + 1)
             for name, cost in self._stock_costs(self._outcome(self.initial_stock, before, through)).items():
                 costs[name] += problem.discount**elapsed * float(cost)
         return costs

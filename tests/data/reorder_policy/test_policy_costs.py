@@ -87,3 +87,11 @@ def test_bad_input_names_its_cause(changes, message):
 def test_a_bad_policy_names_its_cause(low, high, message):
     with pytest.raises(InputError, match=message):
         textbook().plan(low, high)
+
+
+@pytest.mark.parametrize("initial_stock", [-1, 0, 3, 9])
+def test_the_periods_before_the_first_delivery(initial_stock):
+    problem = textbook(
+        demand={"samples": [2, 3]}, lead_time=6, discount=0.9, stockout_penalty=7, initial_stock=initial_stock
+    )
+    assert problem.evaluate(problem.plan(14, 19)).total == pytest.approx(Chain(problem, -5, 20).figures(14, 19)[0])
