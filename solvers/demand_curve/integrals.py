@@ -32,6 +32,8 @@ class Integrals:
         patient = (problem.backlog_cost or 0.0) * weight(self.edges[-1]) <= 1e8 * dearest
         self.runs_short = problem.allows_shortage and bool(patient)
         """A huge backlog cost leaves less to save by running short than rounding would add."""
+        longest_wait = float(self.waiting(self.edges[-1]) * self.demanded(self.edges[-1])) * self.runs_short
+        self._least_setup = self.rounding + 1e-15 * (problem.backlog_cost or 0.0) * longest_wait
         self.price, self.price_breaks = problem.linear_price(), price_breaks(problem)
 
     def _integral(self, rate: Function) -> Function:
@@ -45,7 +47,7 @@ class Integrals:
         demanded = np.maximum.accumulate(self.demanded(times))
         carrying = np.maximum.accumulate(self.carrying(times) - per_unit * weight)
         # In a search no order is free, or rounding would buy orders where discounting has left nothing to save.
-        setup = np.maximum(weight * (problem.setup_cost(times) + per_order), self.rounding * for_search)
+        setup = np.maximum(weight * (problem.setup_cost(times) + per_order), self._least_setup * for_search)
 
         def by_size(start: Any, end: Any) -> Floats:
             return np.asarray(weight[start] * problem.quantity_charge(np.asarray(demanded[end] - demanded[start])))

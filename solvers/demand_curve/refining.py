@@ -99,6 +99,8 @@ def _zoom(grid: Grid, current: SweepRound, counts: range) -> Refinement:
         if np.count_nonzero(kept) > max(room, 2 * followed):  # a wide tie, as when holding is free: any plan will do
             on_path = np.isin(grid.times, [schedule.order_times, schedule.runouts])
             kept &= np.convolve(on_path, np.ones(5), "same") > 0
+        if np.count_nonzero(kept) > 4 * max(room, followed):  # rounding is adding orders, and the grid would run away
+            break
         grid = grid.split(kept)
         current = current.next(integrals.network(grid.times), ceiling)
         gain = schedule.cost - current.schedule.cost

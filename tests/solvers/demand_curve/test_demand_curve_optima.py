@@ -120,6 +120,14 @@ def test_an_entry_just_after_the_start_is_not_stepped_over():
     assert solve(problem).plan.order_times == pytest.approx([1 / 400])
 
 
+def test_rounding_buys_no_orders_where_discounting_has_left_nothing_to_save():
+    problem = DemandCurve(demand="400*t*(1 - t)", horizon=1, setup_cost=50, holding_cost=1, discount_rate=30, grid=2000)
+    solution = solve(problem.replace(backlog_cost=1e6))
+    assert solution.status == "optimal"
+    assert solution.objective == pytest.approx(solve(problem).objective, rel=1e-7)
+    assert solution.plan.orders < 20
+
+
 def test_orders_fill_whole_loads():
     problem = DemandCurve(demand=10, horizon=7, setup_cost=0, holding_cost=0.1, quantity_cost="50*ceil(q/17.5)")
     assert solve(problem).plan.order_quantities == pytest.approx([17.5] * 4)
