@@ -1,15 +1,35 @@
 """Assembling the commands."""
 
-import pkgutil
-from importlib import import_module
+from collections.abc import Callable
 from typing import Annotated
 
 import typer
 
-from . import commands
+from .commands import (
+    advise,
+    check,
+    compare,
+    evaluate,
+    examples,
+    explain,
+    export,
+    fit,
+    forecast,
+    horizon,
+    methods,
+    schema,
+    simulate,
+    solve,
+)
 from .wiring import as_command
 
-app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 120},
+)
 
 
 def _show_version(wanted: bool) -> None:
@@ -39,8 +59,24 @@ def _root(
         load_plugin(spec)
 
 
-for _module in pkgutil.iter_modules(commands.__path__):
-    app.command()(as_command(getattr(import_module(f"{commands.__name__}.{_module.name}"), _module.name)))
+_COMMANDS: list[Callable[..., None]] = [
+    solve.solve,
+    check.check,
+    evaluate.evaluate,
+    explain.explain,
+    export.export,
+    compare.compare,
+    horizon.horizon,
+    simulate.simulate,
+    fit.fit,
+    advise.advise,
+    forecast.forecast,
+    examples.examples,
+    methods.methods,
+    schema.schema,
+]
+for _command in _COMMANDS:
+    app.command(short_help=_command.__doc__)(as_command(_command))
 
 
 def main() -> None:

@@ -1,6 +1,7 @@
 """Pictures of many items on one capacity."""
 
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.colors import LinearSegmentedColormap
 
@@ -30,7 +31,7 @@ def plot_solution(solution: Solution, ax: Axes | None = None) -> Axes:
         layers.append(("setups", setup_time.sum(axis=0), "#888888"))
 
     edges, top = np.arange(problem.periods + 1) + 0.5, np.zeros(problem.periods)
-    drawn = []
+    drawn: list[tuple[str, Artist]] = []
     for label, time, colour in layers:
         if problem.periods <= _MOST_BARS:
             drawn.append((label, ax.bar(edges[1:] - 0.5, time, bottom=top, color=colour).patches[0]))

@@ -9,7 +9,9 @@ from ..source import Source, SourceOptions
 def check(
     source: Source,
     reading: SourceOptions,
-    method: Annotated[list[str] | None, typer.Option(help="Check only these methods; repeatable.")] = None,
+    method: Annotated[
+        list[str] | None, typer.Option(metavar="NAME", help="Check only these methods; repeatable.")
+    ] = None,
     solver: Annotated[str, typer.Option(help="The MIP solver.")] = "highs",
     time_limit: Annotated[float, typer.Option(metavar="SECONDS", help="The limit for each solver run.")] = 30.0,
     as_json: JsonFlag = False,

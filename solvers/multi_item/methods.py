@@ -84,7 +84,7 @@ def lagrangian(problem: MultiItem, settings: Settings) -> Solution:
 
     found = lagrangian_bound(problem, time_limit=settings.time_limit or DEFAULT_TIME_LIMIT)
     unused = sorted(settings.model_fields_set - {"time_limit"} - ({"solver"} if settings.solver == "highs" else set()))
-    notes = (f"{', '.join(unused)}: not used by the method lagrangian",) if unused else ()
+    notes: tuple[str, ...] = (f"{', '.join(unused)}: not used by the method lagrangian",) if unused else ()
     solution = Solution(problem=problem, status="infeasible", method="lagrangian", solver="highs")
     if math.isinf(found.bound):
         return replace(solution, notes=(NO_MIXTURE_FITS, *notes))

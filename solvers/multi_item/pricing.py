@@ -27,7 +27,7 @@ class Pricing:
     """The problem with its discount folded into the costs, so that prices are in the money of period 1."""
 
     def __init__(self, problem: MultiItem) -> None:
-        weight = problem.discount ** np.arange(problem.periods)
+        weight = np.power(problem.discount, np.arange(problem.periods))
         self.items = [_undiscounted(item, weight) for item in problem.single_items().values()]
         self.unit_time = np.array([item.unit_time for item in problem.items])
         self.setup_time = np.array([item.setup_time for item in problem.items])
@@ -53,7 +53,8 @@ class Pricing:
         return Response(prices, production, self.time_used(production), costs, bound)
 
     def time_used(self, production: Floats) -> Floats:
-        return self.unit_time[:, None] * production + self.setup_time[:, None] * (production > 0)
+        time: Floats = self.unit_time[:, None] * production + self.setup_time[:, None] * (production > 0)
+        return time
 
     def dearest_plan(self) -> float:
         """No plan without surplus costs more. A bound above this proves that there is no plan."""

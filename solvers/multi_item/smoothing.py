@@ -1,6 +1,7 @@
 """A first plan in moments and without a solver: shift lots out of overloaded periods, as Trigeiro et al. do."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ...data.fields import Floats
 from ..settings import Clock
@@ -52,7 +53,7 @@ class _Schedule:
         movable = np.minimum(stock, self.production[:, period])
         return self._cheapest_move(period, [np.full(len(stock), period + 1)], movable)
 
-    def _cheapest_move(self, period: int, destinations: list[Floats], movable: Floats) -> bool:
+    def _cheapest_move(self, period: int, destinations: list[NDArray[np.int_]], movable: Floats) -> bool:
         """Make the move that costs least for each unit of overload that it removes, if any removes some."""
         overload, made, rows = self.overload(period), self.production[:, period], self._rows
         unit_time, setup_time = self._pricing.unit_time, self._pricing.setup_time

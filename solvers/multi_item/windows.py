@@ -84,7 +84,7 @@ def relax_and_fix(program: Program, clock: Clock, window: int) -> Outcome:
 def fix_and_optimise(program: Program, values: Floats, clock: Clock, window: int) -> Outcome:
     """Solve again for some setups with the rest fixed, in turn, until no such part gives a cheaper plan."""
     setups = setup_columns(program)
-    parts = list(_neighbourhoods(*setups.shape, window))
+    parts = list(_neighbourhoods(len(setups), setups.shape[1], window))
     turn = unimproved = nodes = 0
     while unimproved < len(parts) and not clock.expired:
         part = fixing(program, setups[~parts[turn % len(parts)]], values)
