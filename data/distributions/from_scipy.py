@@ -42,9 +42,9 @@ def from_object(given: Any) -> Distribution:
     if hasattr(family, "xk"):
         return _table(family.xk + parameters.get("loc", 0), family.pk, None, endless=False)
     description = None
-    namesake = getattr(stats, str(family.name), None)
-    if namesake.__class__ is family.__class__ and not any(map(np.ndim, parameters.values())):
-        description = {"scipy": family.name, "parameters": {key: float(item) for key, item in parameters.items()}}
+    name = str(family.name)
+    if type(getattr(stats, name, None)) is type(family) and not any(map(np.ndim, parameters.values())):
+        description = {"scipy": name, "parameters": {key: float(item) for key, item in parameters.items()}}
     return _from_law(given, isinstance(family, stats.rv_discrete), description)
 
 

@@ -31,7 +31,7 @@ class Chain:
         size = max(lattice.initial, *(high for _, high, _ in rules), *(at for at, _ in self._start)) - floor + 1
         check_size("levels of stock in a policy with rules", size, MAX_CHAIN_LEVELS, "set a larger demand_step")
 
-        self.levels: Floats = lattice.step * (floor + np.arange(size))
+        self.levels: Floats = np.arange(floor, floor + size, dtype=np.float64) * lattice.step
         self.decisions = np.zeros((size, size))
         for stock, high, probability in rules:
             self.decisions[stock - floor, high - floor] += probability

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ..errors import check_size
 from .lattice import power_of_two
 from .occupancy import cycle_occupancy
 
@@ -14,6 +15,7 @@ if TYPE_CHECKING:
 TAILS = np.concatenate([np.linspace(1, 0.02, 50), np.geomspace(1e-2, 1e-12, 41)])
 
 _MODEL_LEVELS = 200
+_MAX_MODEL_PERIODS = 500  # beyond this, a period's demand is lost between two levels
 
 
 def economic_quantity(problem: "ReorderPolicy") -> float:
@@ -83,4 +85,6 @@ def model_step(problem: "ReorderPolicy") -> tuple[float, float]:
     if problem.demand_step is not None:
         return problem.demand_step, math.inf
     low, high = roomy_range(problem)
+    periods = (high - low) / (max(problem.demand.mean, problem.demand.sd) or math.inf)
+    check_size("periods of demand in the range of stock", periods, _MAX_MODEL_PERIODS, "set demand_step")
     return power_of_two((high - low) / _MODEL_LEVELS), 4 * (high - low)

@@ -3,7 +3,7 @@ import math
 import pytest
 from scipy import stats
 
-from lotsmith.data import ReorderPolicy
+from lotsmith.data import ReorderPolicy, SizeLimitError
 from lotsmith.solvers import cross_check, simulate_policy, solve
 from lotsmith.solvers.reorder_policy.gamma import gamma_cost
 
@@ -84,3 +84,8 @@ def test_a_cross_check_reports_its_discretisation_apart(changes):
     assert check.agree, check.failures
     assert check.details["gamma_closed_form"] == pytest.approx(check.details["undiscretised_objective"])
     assert 0 < abs(check.details["discretisation_error"]) < 0.01 * check.solution.objective
+
+
+def test_a_range_too_wide_for_any_grid_is_refused():
+    with pytest.raises(SizeLimitError, match="set demand_step"):
+        solve(GAMMA.replace(discount=0.95, initial_stock=1e7))
