@@ -1,6 +1,5 @@
 """Files: reading large tables against pandas, and how fast each size limit refuses under a 1 GB memory cap."""
 
-import resource
 import subprocess
 import sys
 import tempfile
@@ -13,7 +12,7 @@ from pathlib import Path
 import numpy as np
 import pandas
 import xlsxwriter
-from measure import report, timed
+from measure import cap_memory, report, timed
 
 from lotsmith.data import ReadingNote, load
 
@@ -59,10 +58,6 @@ def past_the_limits(folder: Path) -> Iterator[tuple[str, list[str | Path]]]:
     with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("xl/worksheets/sheet1.xml", b" " * 150_000_001)
     yield "bytes of a workbook unpacked", [path]
-
-
-def cap_memory() -> None:
-    resource.setrlimit(resource.RLIMIT_AS, (1_024_000_000, 1_024_000_000))
 
 
 def refusals(folder: Path) -> None:

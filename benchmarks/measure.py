@@ -39,6 +39,11 @@ def _with_peak_memory(function: Callable[..., T], *arguments: Any) -> tuple[floa
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1024**2 if sys.platform == "darwin" else 1024), result
 
 
+def cap_memory() -> None:
+    """As `ulimit -v 1000000` does."""
+    resource.setrlimit(resource.RLIMIT_AS, (1_024_000_000, 1_024_000_000))
+
+
 def report(what: str, measured: str, target: str = "", met: bool | None = None) -> None:
     """Print one row of a Markdown table."""
     verdict = "" if met is None else "met" if met else "MISSED"

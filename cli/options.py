@@ -1,6 +1,8 @@
 """Options that several commands share."""
 
 import json
+import tomllib
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Annotated, Any
 
@@ -12,7 +14,7 @@ MethodOptions = Annotated[
 
 
 def parse_assignments(flag: str, assignments: list[str] | None) -> dict[str, Any]:
-    """Read NAME=VALUE words. A value is JSON if it can be, and otherwise text."""
+    """Read NAME=VALUE words. A value is JSON or TOML if it can be, and otherwise text."""
     from ..data.errors import InputError
 
     parsed: dict[str, Any] = {}
@@ -22,11 +24,17 @@ def parse_assignments(flag: str, assignments: list[str] | None) -> dict[str, Any
             raise InputError(f"{flag} takes NAME=VALUE, not {assignment!r}")
         if name in parsed:
             raise InputError(f"{flag} gives {name} twice")
-        try:
-            parsed[name] = json.loads(text)
-        except ValueError:
-            parsed[name] = text
+        parsed[name] = _value(text)
     return parsed
+
+
+def _value(text: str) -> Any:
+    with suppress(ValueError):
+        return json.loads(text)
+    if text.lstrip().startswith(("{", "[")) and "\n" not in text:
+        with suppress(ValueError):
+            return tomllib.loads(f"value = {text}")["value"]
+    return text
 
 
 @dataclass

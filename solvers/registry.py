@@ -73,6 +73,8 @@ class Strategy:
     """
     optimise: Callable[[Any, Settings], Any] | None = None
     """Solves the kind's compiled models, from a `Program` to an `Outcome`, in place of the back end's `optimise`."""
+    falls_back: bool = True
+    """Whether a problem that is too large for one method goes on to the next."""
 
 
 Runner = TypeVar("Runner", bound=Callable[..., Result | Solution])

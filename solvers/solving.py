@@ -74,11 +74,13 @@ def solve_by(
 ) -> Solution:
     if isinstance(method, Formulation):
         from ..formulations.building import build_unwatched
-        from .model_solving import solve_model
 
         formulation_options = dict(options)
         relax = bool(formulation_options.pop("relax", False))
-        return solve_model(build_unwatched(problem, method.name, relax, formulation_options), settings, start)
+        model = build_unwatched(problem, method.name, relax, formulation_options)
+        from .model_solving import solve_model  # only now, so that a refusal does not wait for the back end to load
+
+        return solve_model(model, settings, start)
 
     if refusal := method.refusal(problem):
         raise UnsupportedError(refusal)
@@ -100,7 +102,8 @@ def solve_by(
 def _solve_by_best(problem: Problem, settings: Settings, start: Plan | None, options: Mapping[str, Any]) -> Solution:
     wants_solver = "solver" in settings.model_fields_set or bool(settings.solver_options)
     refusals: list[InputError] = []
-    for name in strategy_of(problem.kind).preference(problem):
+    strategy = strategy_of(problem.kind)
+    for name in strategy.preference(problem):
         method = find_method(problem.kind, name)
         if wants_solver and isinstance(method, Method) and not method.uses_solver:
             continue
@@ -108,6 +111,8 @@ def _solve_by_best(problem: Problem, settings: Settings, start: Plan | None, opt
             return solve_by(problem, method, settings, start, options)
         except (UnsupportedError, SizeLimitError) as error:
             refusals.append(error)
+            if isinstance(error, SizeLimitError) and not strategy.falls_back:
+                break
     too_large = [error for error in refusals if isinstance(error, SizeLimitError)]
     raise (too_large or refusals or [UnsupportedError(f"no {problem.kind} method uses a solver")])[-1]
 

@@ -120,7 +120,9 @@ def _check_spread(mean: float, sd: float) -> None:
 
 
 def _whole_range(low: float, high: float) -> Floats:
-    check_size("values in the distribution", max(high - max(low, 0), high / 1e9), MAX_POINTS, "count in larger units")
+    check_size(
+        "values in the distribution", max(high - max(low, 0) + 1, high / 1e9), MAX_POINTS, "count in larger units"
+    )
     return np.arange(max(math.floor(low), 0), math.ceil(high) + 1, dtype=float)
 
 

@@ -136,4 +136,4 @@ def _optimise(program: Any, settings: Settings) -> Any:
     return optimise_frequencies(program, settings)
 
 
-register_strategy("reorder_policy", Strategy(_preference, _diagnose, _finish, _optimise))
+register_strategy("reorder_policy", Strategy(_preference, _diagnose, _finish, _optimise, falls_back=False))

@@ -3,7 +3,7 @@ import sys
 
 import pytest
 
-from tests.support import ROOT, run, run_json
+from tests.support import ROOT, case, run, run_json
 
 
 def test_solve_prints_the_plan_and_its_costs():
@@ -73,3 +73,9 @@ def test_a_plugin_formulation_takes_part_in_check():
     command = [sys.executable, "-m", "lotsmith.cli", "--plugin", plugin, "check", "wagner-whitin"]
     lines = subprocess.run(command, capture_output=True, text=True, check=True).stdout.splitlines()
     assert ["cumulative", "optimal", "864"] in [line.split()[:3] for line in lines]
+
+
+@pytest.mark.parametrize("demand", ['{"name": "poisson", "mean": 40}', '{name = "poisson", mean = 40}'])
+def test_set_takes_json_or_toml(demand):
+    answer = run_json("solve", "reorder-policy", "--set", f"demand={demand}")
+    assert answer["objective"] == pytest.approx(case("reorder_policy-poisson-40")["expect"]["objective"], rel=1e-4)
