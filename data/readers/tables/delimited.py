@@ -4,6 +4,7 @@ import csv
 import io
 import re
 from collections.abc import Iterable
+from functools import lru_cache
 from itertools import pairwise
 
 from ...errors import InputError
@@ -38,8 +39,9 @@ def read_delimited(text: str, delimiter: str | None) -> Grid:
     check_table_size(lines, lines + text.count(delimiter))
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
     rows: list[list[str]] = []
+    stripped = lru_cache(2**16)(str.strip)  # equal cells share one string, which speeds every later pass
     try:
-        rows.extend([cell.strip() for cell in row] for row in reader)
+        rows.extend(list(map(stripped, row)) for row in reader)
     except csv.Error:
         raise InputError(f"row {len(rows) + 1} has an endless cell; is a quotation mark left open?") from None
     if not named and (inner := _table_in_one_column(rows)):

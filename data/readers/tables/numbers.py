@@ -60,7 +60,7 @@ def decimal_mark(series: Iterable[Sequence[str]], delimiter: str | None) -> str:
     proofs: dict[str, str] = {}
     doubtful: list[str] = []
     for cells in series:
-        distinct = dict.fromkeys(cell for cell in cells if type(cell) is str and ("." in cell or "," in cell))
+        distinct = dict.fromkeys(cell for cell in cells if ("." in cell or "," in cell) and type(cell) is str)
         unsure = []
         for cell in distinct:
             if "." in proofs and "," not in cell and cell.count(".") == 1:
@@ -87,7 +87,7 @@ def read_numbers(cells: Sequence[str], mark: str) -> tuple[Floats, list[int]]:
     """The values, with NaN for a blank, and the positions of the cells that are neither."""
     if not re.search(r"[^0-9.]" if mark == "." else r"[^0-9]", "".join(cells)):
         try:
-            values = np.array([float(cell) if cell else np.nan for cell in cells])
+            values = np.fromiter(map(float, cells if all(cells) else (cell or "nan" for cell in cells)), float)
             if not np.isinf(values).any():
                 return values, []
         except ValueError:
@@ -105,7 +105,7 @@ def not_a_number(cell: str, mark: str) -> str:
 
 
 def _value(cell: str, mark: str) -> float | None:
-    if type(cell) is Stored:
+    if type(cell) is Stored or (cell.isascii() and cell.isdecimal() and len(cell) < 300):
         return float(cell)
     if not cell.isascii():
         if any(unicodedata.category(character) == "No" for character in cell):  # 90² is 90 with a footnote, not 902
