@@ -2,6 +2,7 @@
 
 import inspect
 from collections.abc import Callable, Mapping
+from functools import lru_cache
 from typing import Any, TypeVar, get_type_hints
 
 from pydantic import ConfigDict, TypeAdapter, ValidationError
@@ -23,14 +24,13 @@ def option_names(function: Callable[..., Any]) -> list[str]:
 def call_with_options(owner: str, function: Callable[..., T], *arguments: Any, options: Mapping[str, Any]) -> T:
     """Call `function`, after checking the names of `options` and their values against its annotations."""
     known = option_names(function)
-    hints = get_type_hints(function, include_extras=True) if options else {}
+    adapter = _adapter if inspect.isfunction(function) else _adapter.__wrapped__  # a callable object may have no hash
     checked = {}
     for name, value in options.items():
         if name not in known:
             raise InputError(f"{owner}: {unknown_name('option', name, known)}")
         try:
-            adapter: TypeAdapter[Any] = TypeAdapter(hints.get(name, Any) | None, config=_ANY_TYPE)
-            checked[name] = adapter.validate_python(value)
+            checked[name] = adapter(function, name).validate_python(value)
         except ValidationError as error:
             raise InputError(f"{owner}: {name}: {explain(error)}") from None
     checked = {name: value for name, value in checked.items() if value is not None}
@@ -39,3 +39,9 @@ def call_with_options(owner: str, function: Callable[..., T], *arguments: Any, o
     except TypeError as error:
         raise InputError(f"{owner}: {error}") from None
     return function(*arguments, **checked)
+
+
+@lru_cache(256)
+def _adapter(function: Callable[..., Any], name: str) -> TypeAdapter[Any]:
+    """Kept, since making one takes far longer than using it, and a problem may have a distribution in each period."""
+    return TypeAdapter(get_type_hints(function, include_extras=True).get(name, Any) | None, config=_ANY_TYPE)
