@@ -1,16 +1,15 @@
 """Costs of a whole quantity: linear, quadratic, piecewise linear or tabulated."""
 
-from collections.abc import Mapping
 from itertools import pairwise
 from typing import Annotated, Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from pydantic import Field, PlainSerializer, PlainValidator, TypeAdapter, ValidationError, model_validator
+from pydantic import Field, model_validator
 
-from ..errors import InputError
 from ..fields import Floats, NonNegative, Number, Whole
-from ..record import Record, explain
+from ..rates import STORED_RATES, rates_or
+from ..record import Record
 
 Quantity = Annotated[Whole, Field(ge=-(10**15), le=10**15)]
 """A whole number that a float holds exactly."""
@@ -112,43 +111,7 @@ class TerminalCost(Record):
         return cost
 
 
-_RATE: TypeAdapter[float] = TypeAdapter(NonNegative, config={"defer_build": True})
-
-
-def _one_cost(value: Any) -> float | CostCurve:
-    if isinstance(value, CostCurve):
-        return value
-    if isinstance(value, Mapping):
-        return CostCurve(**{str(name): item for name, item in value.items()})
-    try:
-        return _RATE.validate_python(value)
-    except ValidationError as error:
-        raise explain(error) from None
-
-
-def _costs(value: Any) -> Any:
-    if isinstance(value, str | bytes | Mapping | set) or not hasattr(value, "__len__") or not getattr(value, "ndim", 1):
-        return _one_cost(value)
-    costs = []
-    for period, item in enumerate(value, 1):
-        try:
-            costs.append(_one_cost(item))
-        except InputError as error:
-            raise ValueError(f"period {period}: {error}") from None
-    return tuple(costs)
-
-
-def _stored(value: Any) -> Any:
-    if isinstance(value, tuple):
-        return [_stored(item) for item in value]
-    return value.model_dump(mode="json", exclude_defaults=True) if isinstance(value, CostCurve) else value
-
-
-Costs = Annotated[
-    Any,
-    PlainValidator(_costs, json_schema_input_type=NonNegative | CostCurve | tuple[NonNegative | CostCurve, ...]),
-    PlainSerializer(_stored),
-]
+Costs = Annotated[Any, rates_or(CostCurve), STORED_RATES]
 """A cost per unit or a `CostCurve`, or a tuple with one of them for each period."""
 
 

@@ -1,13 +1,14 @@
 """The forecast as a field, and each period's demand as a finite table of whole units."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from ..distributions import DiscreteDistribution, Distribution
 from ..errors import InputError, check_size
+from ..rates import is_by_period
 from .stages import WholeDemand
 
 MAX_PERIODS = 10_000
@@ -15,11 +16,6 @@ MAX_DEMAND_VALUES = 5_000_000
 MAX_DEMAND = 10**11  # keeps the total over all periods exact in a float
 
 _NO_TAIL = 1e-300
-
-
-def is_by_period(value: Any) -> bool:
-    ordered = hasattr(value, "__len__") and not isinstance(value, str | bytes | Mapping | set | frozenset)
-    return ordered and getattr(value, "ndim", 1) > 0
 
 
 def check_periods(periods: int) -> None:

@@ -11,10 +11,11 @@ from pydantic import BeforeValidator, ConfigDict, Field, StrictBool, model_valid
 from ..distributions import Distribution
 from ..fields import Discount, Number, PerPeriod, check_lengths
 from ..problem import Evaluation, Problem
+from ..rates import is_by_period
 from ..scenario_tree import ScenarioTree, tree_from_outcomes
 from .costing import cost_plan
 from .costs import Amount, Costs, Quantity, TerminalCost, as_curve
-from .demand import check_periods, is_by_period, read_forecast, whole_tables
+from .demand import check_periods, read_forecast, whole_tables
 from .plan import StochasticProductionPlan
 from .stages import Stage
 from .truncation import truncation_error
