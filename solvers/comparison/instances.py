@@ -3,7 +3,7 @@
 import math
 import os
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from itertools import product
 from pathlib import Path
@@ -22,6 +22,8 @@ from ...data.record import Record
 
 MAX_INSTANCES = 10_000
 MAX_GENERATED_NUMBERS = 10_000_000
+
+_QUICKLY_GENERATED = 1_000
 
 
 @dataclass(frozen=True)
@@ -50,15 +52,25 @@ class _Entry(Record):
 _GOES_WITH = {"source": {"format"}, "problem": set(), "generate": {"parameters", "count", "seed"}}
 
 
-def instances_from(given: Any) -> tuple[Instance, ...]:
+def instances_from(given: Any, check_runs: Callable[[Mapping[str, int]], None]) -> tuple[Instance, ...]:
+    """`check_runs` is told how many of each kind are to be generated, if that will take a while."""
     if isinstance(given, Mapping) and not given.keys() & {"kind", *_GOES_WITH}:
         entries = [_as_fields(value) | {"name": str(name)} for name, value in given.items()]
     else:
         is_one = isinstance(given, str | Mapping | Problem | Catalogue) or not isinstance(given, Iterable)
         entries = [given] if is_one else list(given)
+    check_size("instances", len(entries), MAX_INSTANCES, "split the study")
+    parsed = [entry if isinstance(entry, Instance) else _Entry(**_as_fields(entry)) for entry in entries]
+    to_generate = Counter[str]()
+    for entry in parsed:
+        if isinstance(entry, _Entry) and entry.generate is not None:
+            to_generate[entry.generate] += entry.count * math.prod(map(len, _choices(entry)))
+    check_size("instances", to_generate.total(), MAX_INSTANCES, "generate fewer instances")
+    if to_generate.total() > _QUICKLY_GENERATED:
+        check_runs(to_generate)
     instances: list[Instance] = []
-    for entry in entries:
-        instances += [entry] if isinstance(entry, Instance) else _expand(_Entry(**_as_fields(entry)))
+    for entry in parsed:
+        instances += [entry] if isinstance(entry, Instance) else _expand(entry)
         check_size("instances", len(instances), MAX_INSTANCES, "split the study")
     if not instances:
         raise InputError("there are none; give at least one")
@@ -109,13 +121,16 @@ def _items(catalogue: Catalogue, prefix: str, group: str | None) -> Iterator[Ins
             yield Instance(prefix + item, group or _group_of(problem), problem)
 
 
-def _generated(entry: _Entry, kind: str) -> Iterator[Instance]:
+def _choices(entry: _Entry) -> list[Any]:
     """A parameter with a list of values gives instances for each."""
     choices = [value if isinstance(value, list | tuple) else [value] for value in entry.parameters.values()]
     if not all(choices):
         raise InputError("a parameter has an empty list of values")
-    check_size("instances", entry.count * math.prod(map(len, choices)), MAX_INSTANCES, "generate fewer instances")
-    variants = [dict(zip(entry.parameters, values, strict=True)) for values in product(*choices)]
+    return choices
+
+
+def _generated(entry: _Entry, kind: str) -> Iterator[Instance]:
+    variants = [dict(zip(entry.parameters, values, strict=True)) for values in product(*_choices(entry))]
     numbers = entry.count * sum(generated_numbers(kind, **parameters) for parameters in variants)
     check_size("generated numbers", numbers, MAX_GENERATED_NUMBERS, "generate fewer or smaller instances")
     for parameters, seed in product(variants, range(entry.seed, entry.seed + entry.count)):

@@ -2,7 +2,8 @@
 
 import inspect
 import json
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import wraps
@@ -51,8 +52,7 @@ def runs_of(study: Study) -> list[Run]:
     _check_all_used(study, methods, [entrant for some in entrants.values() for entrant in some])
     for entrant in (entrant for some in entrants.values() for entrant in some if entrant.options):
         _check_options(entrant)
-    counts = {kind: sum(len(_seeds(study, entrant)) for entrant in some) for kind, some in entrants.items()}
-    check_size("runs", sum(counts[instance.problem.kind] for instance in instances), MAX_RUNS, "split the study")
+    check_run_count(study, Counter(instance.problem.kind for instance in instances))
 
     limits = [study.time_limit, study.seconds_to_kill, study.memory_limit]
     described = {kind: [(entrant, _description(entrant)) for entrant in some] for kind, some in entrants.items()}
@@ -71,6 +71,15 @@ def runs_of(study: Study) -> list[Run]:
                 identity = json.dumps([instance.name, instance.group, fingerprint, description, seed, limits])
                 runs.append(Run(sha256(identity.encode()).hexdigest()[:16], instance, entrant, seed))
     return runs
+
+
+def check_run_count(study: Study, instances_by_kind: Mapping[str, int]) -> None:
+    runs = sum(
+        count * len(_seeds(study, entrant))
+        for kind, count in instances_by_kind.items()
+        for entrant in _entrants(study, methods_of(kind))
+    )
+    check_size("runs", runs, MAX_RUNS, "split the study")
 
 
 def _entrants(study: Study, known: dict[str, Method | Formulation]) -> Iterator[Entrant]:

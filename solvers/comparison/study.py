@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Iterable, Mapping
 from typing import Annotated, Any, Self
 
-from pydantic import BeforeValidator, Field, field_validator, model_validator
+from pydantic import BeforeValidator, Field, ValidationInfo, field_validator, model_validator
 
 from ...data.fields import Count, NonNegative, Positive
 from ...data.record import Record
@@ -50,8 +50,6 @@ class OptionSet(Record):
 
 
 class Study(Record):
-    instances: tuple[Instance, ...]
-    """Given as problems, catalogues, sources, or tables with `source` or `generate`; or a mapping of names to those."""
     name: str | None = None
     methods: Names | None = None
     """Formulations and dedicated methods; by default all of each instance's kind."""
@@ -68,11 +66,20 @@ class Study(Record):
     threads: Threads = 1
     reference: bool = True
     """Run each instance's recursion, if it has one, even when `methods` leaves it out."""
+    # Last, so that the other fields can show a study to be too large before its instances are generated.
+    instances: tuple[Instance, ...]
+    """Given as problems, catalogues, sources, or tables with `source` or `generate`; or a mapping of names to those."""
 
     @field_validator("instances", mode="before")
     @classmethod
-    def _expand(cls, given: Any) -> tuple[Instance, ...]:
-        return instances_from(given)
+    def _expand(cls, given: Any, info: ValidationInfo) -> tuple[Instance, ...]:
+        def check_runs(kinds: Mapping[str, int]) -> None:
+            from .runs import check_run_count
+
+            if cls.model_fields.keys() - info.data.keys() == {"instances"}:  # the others are valid
+                check_run_count(cls.model_construct(instances=(), **info.data), kinds)
+
+        return instances_from(given, check_runs)
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

@@ -135,6 +135,12 @@ def test_too_many_runs():
         compare([EXAMPLE] * 101, methods="big_m", seeds=range(1000))
 
 
+def test_too_many_runs_are_refused_before_instances_are_generated(monkeypatch):
+    monkeypatch.setattr("lotsmith.solvers.comparison.instances.generate", lambda *_, **__: pytest.fail("generated"))
+    with pytest.raises(SizeLimitError, match="110,000 runs"):
+        compare({"generate": "lot_sizing", "count": 10_000}, methods="big_m", seeds=range(11))
+
+
 def test_a_formulation_that_cannot_be_sent_is_refused(own_registries):
     lock = threading.Lock()
     register_formulation("locked", kind="lot_sizing")(lambda problem: lock)
