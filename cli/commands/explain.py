@@ -31,8 +31,10 @@ def explain(
         console.print(f"{solution.status}: {conflict or f'cost {show(solution.objective)}'}", style="bold")
         if prices.fields:
             columns: dict[str, Any] = {f"cost of more {name}": slopes for name, slopes in prices.fields.items()}
-            console.print(columns_table({"period": range(1, len(prices.fields["demand"]) + 1), **columns}))
+            console.print(columns_table({"period": range(1, max(map(len, prices.fields.values())) + 1), **columns}))
         if binding := {name: price for name, price in prices.constraints.items() if price}:
             console.print(columns_table({"constraint": list(binding), "price": list(binding.values())}))
+        elif solution.solved and not prices.fields:
+            console.print("no added constraint binds; only lot_sizing and multi_item price demand or capacity")
     print_notes(note for note in solution.notes if not note.startswith("these cannot all hold"))
     finish(solution.solved)
