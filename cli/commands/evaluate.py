@@ -7,6 +7,7 @@ from ..options import MethodOptions, SolverOptions, parse_assignments
 from ..output import JsonFlag, finish, print_json, print_notes
 from ..saving import refuse_overwriting
 from ..source import Source, SourceOptions, parse_value
+from .solve import method_options
 
 if TYPE_CHECKING:
     from ...data.catalogue import Catalogue
@@ -48,7 +49,7 @@ def evaluate(
     options |= {"column": plan_column} if plan_column else {}
     given = _given_plan(problem, source, reading, plan or plan_file, options)
     settings = solving.arguments()
-    appraisal = appraise(problem, given, method, **(parse_assignments("--option", option) | settings))
+    appraisal = appraise(problem, given, method, **settings, **method_options(option, *settings, "problem", "plan"))
     if out:
         write_json(out, appraisal.to_dict()) if out.suffix.lower() == ".json" else write_table(out, appraisal.table())
         typer.echo(f"wrote {out}", err=True)
@@ -122,9 +123,10 @@ def _print(appraisal: "Appraisal") -> None:
             f"your plan costs {show(given.cost)}; {rival} {change} ({abs(given.saving_share or 0):.1%})", style="bold"
         )
     elif given:
-        console.print(
-            f"your plan costs {show(given.cost)}" + (f", as does {rival}" if best.solved else ""), style="bold"
-        )
+        # Without a saving there is no plan to compare with, as after a relaxation.
+        floor = "" if best.bound is None or not best.solved else f"; no plan costs less than {show(best.bound)}"
+        versus = floor if given.saving is None else f", as does {rival}"
+        console.print(f"your plan costs {show(given.cost)}{versus}", style="bold")
     if not given or not best.solved:
         console.print(best.status + (f": cost {show(best.objective)}" if best.solved else ""), style="bold")
     if appraisal.plans:

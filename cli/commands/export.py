@@ -3,9 +3,10 @@ from typing import Annotated
 
 import typer
 
-from ..options import MethodOptions, parse_assignments
+from ..options import MethodOptions
 from ..output import JsonFlag, print_json
 from ..source import Source, SourceOptions
+from .solve import method_options
 
 
 def export(
@@ -20,7 +21,8 @@ def export(
     """Write the model as an LP or MPS file."""
     from ...formulations import building, exporting, origin
 
-    model = building.build(reading.load_problem(source), method, relax=relax, **parse_assignments("--option", option))
+    options = method_options(option, "problem", "formulation", "relax")
+    model = building.build(reading.load_problem(source), method, relax=relax, **options)
     exporting.export(model, out)
     name = origin.origin_of(model).formulation.name
     if as_json:

@@ -32,9 +32,7 @@ def solve(
 
     loaded, notes = reading.read(source)
     settings = solving.arguments()
-    options = parse_assignments("--option", option)
-    for name in options.keys() & {*settings, "method", "target", "workers", "scheduler", "progress", "warm_start"}:
-        raise InputError(f"--option {name} is no option of a method; see --help for its flag")
+    options = method_options(option, *settings, "workers", "scheduler")
     saving.check(source, None if isinstance(loaded, Catalogue) else loaded.kind)
     if isinstance(loaded, Catalogue):
         settings |= {"method": method, "workers": workers, "scheduler": scheduler}
@@ -50,6 +48,18 @@ def solve(
             print_solution(solution)
         print_notes(solution.notes)
     finish(solution.solved)
+
+
+def method_options(assignments: list[str] | None, *taken: str) -> dict[str, Any]:
+    """Read --option, without the names that the command or the library passes on as arguments of its own."""
+    from ...data.errors import InputError
+
+    options = parse_assignments("--option", assignments)
+    for name in sorted(options.keys() & {*taken, "method", "target", "catalogue", "progress", "warm_start"}):
+        raise InputError(f"--option {name} is no option of a method; see --help for its flag")
+    if not isinstance(options.get("relax", False), int):  # any text, "False" too, would count as true
+        raise InputError(f"--option relax takes true or false, not {options['relax']!r}")
+    return options
 
 
 def _solve_items(
