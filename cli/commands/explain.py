@@ -10,31 +10,38 @@ from ..source import Source, SourceOptions
 def explain(
     source: Source,
     reading: SourceOptions,
+    method: Annotated[str | None, typer.Option(help="An extensible formulation; big_m is the smallest.")] = None,
     time_limit: Annotated[float, typer.Option(metavar="SECONDS", help="The solver's time limit.")] = 60.0,
     as_json: JsonFlag = False,
 ) -> None:
     """Show marginal costs, or the constraints that conflict."""
     from ...formulations.building import build
-    from ...reports.text import columns_table, plain_console, show
+    from ...reports.text import columns_table, plain_console, print_facts, show
     from ...solvers.explaining import find_conflict, marginal_costs
 
-    model = build(reading.load_problem(source))
+    model = build(reading.load_problem(source), method)
     prices = marginal_costs(model, time_limit=time_limit)
     solution = prices.solution
     conflict = find_conflict(model, time_limit=time_limit) if solution.status == "infeasible" else None
+    notes = [note for note in solution.notes if not note.startswith("these cannot all hold")]
     if as_json:
-        answer = {name: getattr(solution, name) for name in ("status", "objective", "bound")}
+        answer = {name: getattr(solution, name) for name in ("status", "objective", "bound", "discretisation")}
         explanation = {"marginal_costs": prices.fields, "constraint_prices": prices.constraints}
-        print_json(answer | explanation | {"conflict": conflict and asdict(conflict)})
+        print_json(answer | explanation | {"conflict": conflict and asdict(conflict), "notes": notes})
     else:
         console = plain_console()
-        console.print(f"{solution.status}: {conflict or f'cost {show(solution.objective)}'}", style="bold")
+        cost = "" if solution.objective is None else f": cost {show(solution.objective)}"
+        console.print(solution.status + (f": {conflict}" if conflict else cost), style="bold")
+        if solution.discretisation:
+            print_facts(console, {"discretisation": solution.discretisation})
         if prices.fields:
             columns: dict[str, Any] = {f"cost of more {name}": slopes for name, slopes in prices.fields.items()}
-            console.print(columns_table({"period": range(1, max(map(len, prices.fields.values())) + 1), **columns}))
+            numbers = range(1, max(map(len, prices.fields.values())) + 1)
+            periods = getattr(solution.problem, "period_labels", None) or numbers
+            console.print(columns_table({"period": periods, **columns}))
         if binding := {name: price for name, price in prices.constraints.items() if price}:
             console.print(columns_table({"constraint": list(binding), "price": list(binding.values())}))
         elif solution.solved and not prices.fields:
             console.print("no added constraint binds; only lot_sizing and multi_item price demand or capacity")
-    print_notes(note for note in solution.notes if not note.startswith("these cannot all hold"))
+    print_notes(notes)
     finish(solution.solved)
