@@ -19,6 +19,7 @@ from .series import Columns, columns_of
 from .source import ReadingNote, locate, settle_format
 from .tables.panel import read_panel
 from .tables.roles import Request
+from .tables.table import NoRowsError
 from .tables.words import listed
 
 _SINGLE_DECISIONS = {
@@ -72,8 +73,13 @@ def read_plan(
             panel, chosen = read_panel(path, request, content)
             given, notes = production_of(problem, panel, chosen), panel.notes
         elif problem.kind in (*_SINGLE_DECISIONS, "demand_curve"):
-            columns = columns_of(path, reading, content, "production")
-            given, notes = _decisions_in(columns, problem.kind), columns.notes
+            try:
+                columns = columns_of(path, reading, content, "production")
+                given, notes = _decisions_in(columns, problem.kind), columns.notes
+            except NoRowsError as error:
+                if problem.kind != "demand_curve" or "time" not in error.header:
+                    raise
+                given = {"order_times": ()}  # as `--out` writes a plan without orders
         else:
             raise InputError(f"a {problem.kind} plan is read from JSON or TOML, as in the `plan` of a saved solution")
         return item_plans(problem, given) if isinstance(problem, Catalogue) else as_plan(problem, given), notes

@@ -31,7 +31,8 @@ def period_columns(table: Table, options: TableOptions) -> list[int]:
         given = find("--period-column", options.period_column, table.names)
         return [given, *(column for column in found if column != given)]
     _refuse_rival_dates(table, found)
-    return sorted(found, key=lambda column: _merit(table, column), reverse=True)
+    found.sort(key=lambda column: _merit(table, column), reverse=True)
+    return sorted(found, key=lambda column: _is_duration(table, column))
 
 
 def counter_column(table: Table, free: list[int]) -> int | None:
@@ -69,6 +70,12 @@ def period_labels(table: Table, columns: list[int]) -> list[str]:
     fiscal = joint == " " and re.match("fiscal|fy", table.names[parts[0]], re.IGNORECASE)
     lead = "FY" if fiscal and table.columns[parts[0]][0].isdecimal() else ""
     return [lead + joint.join(cells) for cells in zip(*(table.columns[column] for column in parts), strict=True)]
+
+
+def _is_duration(table: Table, column: int) -> bool:
+    """Beside `period`, numbers headed `time` are time spent, as in a saved multi-item plan."""
+    names = [name.lower() for name in table.names]
+    return names[column] == "time" and "period" in names and not dated_share(table.columns[column])
 
 
 def _names_something_else(header: str) -> bool:

@@ -1,6 +1,7 @@
 """A grid as named columns, without its title, units, footnotes and empty rows."""
 
 import shlex
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from itertools import zip_longest
 
@@ -58,6 +59,14 @@ class Table:
             raise InputError("the table has a header but no rows of data")
 
 
+class NoRowsError(InputError):
+    """`header` is the table's only row, if it has just one."""
+
+    def __init__(self, message: str, header: Sequence[str] = ()) -> None:
+        super().__init__(message)
+        self.header = header
+
+
 def read_table(
     path: PathLike,
     options: TableOptions,
@@ -101,7 +110,7 @@ def table_of(rows: list[Row], header_row: int | None, delimiter: str | None, not
         notes.append(f"not read, as titles or remarks: {shown}{doubt}")
     body = body[:end]
     if not body:
-        raise InputError("the table has no rows of numbers")
+        raise NoRowsError("the table has no rows of numbers", rows[0][1] if len(rows) == 1 else ())
     if delimiter == ",":
         refuse_split_numbers(body, header)
     if at is not None and not start and body[0][0] > rows[at][0] + 1 and sum(map(bool, header)) == 1:

@@ -67,6 +67,8 @@ def _holds_only_costs(top: Top) -> bool:
 
 
 def _choose(tops: dict[str, Top], names: list[str], target: str) -> str:
+    if target == "production" and list(tops) == ["plan", "summary"]:  # a saved plan, which may have no orders
+        return "plan"
     cells = {name: [cell for row in top for cell in row] for name, top in tops.items()}
     counts = {name: sum(map(is_number, cells[name])) for name in tops}
     tables = [name for name in tops if counts[name] > 1] or [max(tops, key=counts.__getitem__)]
