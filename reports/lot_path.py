@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 
-from ..data.errors import InputError, check_size
+from ..data.errors import InputError, UnsupportedError, check_size
 from ..data.fields import Floats
 from ..data.lot_sizing import LotSizing
 from ..data.solution import Solution
@@ -28,6 +28,8 @@ def plot_path(source: Solution | LotSizing, ax: Axes | None = None) -> Axes:
     problem = source.problem if isinstance(source, Solution) else source
     if not isinstance(problem, LotSizing):
         raise InputError("this picture needs a lot_sizing problem or its solution")
+    if problem.capacity is not None or problem.extensions:
+        raise UnsupportedError("the path picture cannot show capacity or extensions; draw orders and stock instead")
     check_size("periods in one picture", problem.periods, MAX_PATH_PERIODS, "draw orders and stock instead")
     graph = shortest_path_graph(problem)
     length, nodes = nx.single_source_dijkstra(graph, graph.graph["source"], graph.graph["target"])

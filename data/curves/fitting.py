@@ -102,7 +102,7 @@ def _fit(sales: Floats, shape: str, season: int | None, decay: float) -> tuple[f
         coefficients = regress(sales, weight)
     fitted = np.exp(design @ coefficients) if logarithmic else design @ coefficients
     variance = np.average((fitted - sales) ** 2, weights=weight) * len(sales) / (len(sales) - len(terms))
-    text = " + ".join(f"{value:.12g}{term}" for value, term in zip(coefficients, terms, strict=True))
+    text = " + ".join(f"{value + 0.0:.12g}{term}" for value, term in zip(coefficients, terms, strict=True))
     text = text.replace("+ -", "- ")
     return float(np.sqrt(variance)), f"exp({text})" if logarithmic else f"max(0, {text})"
 

@@ -47,9 +47,8 @@ class HistoryPlan:
         demand = float(forecast.curve.sales(np.arange(forecast.horizon) + 1).sum())
         notes = list(self.solution.notes)
         if len(forecast.lengths) < 5:
-            notes.append(
-                f"the usable length rests on only {len(forecast.lengths)} past fits; a shorter window gives more"
-            )
+            fits = "1 past fit" if len(forecast.lengths) == 1 else f"{len(forecast.lengths)} past fits"
+            notes.append(f"the usable length rests on only {fits}; a shorter window gives more")
         if forecast.buffer_stock > demand:
             notes.append(
                 "the buffer stock is more than the forecast demand, as some past forecast was far out; "

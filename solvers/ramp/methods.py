@@ -40,7 +40,10 @@ def entry_closed_form(problem: EntryRamp) -> Result:
         finite = problem.discretised()
         result = Result(problem=finite, discretisation=finite.discretisation())
         if (found := grid_entry(finite)) is None:
-            return replace(result, status="infeasible", notes=(_out_of_reach(finite),))
+            # A deadline that the user never gave would only puzzle, unless time is what the grid lacks.
+            never = problem.deadline is None and _entry_time(problem)[0] is None
+            cause = _out_of_reach(problem.replace(grid=None) if never else finite)
+            return replace(result, status="infeasible", notes=(cause,))
         return replace(result, objective=found[0], plan=found[1])
     time, open_bound = _entry_time(problem)
     cut_short = () if open_bound is None else ("the search over entry times was cut short; give an earlier deadline",)
