@@ -37,6 +37,8 @@ def build_unwatched(problem: Problem, name: str | None, relax: bool, options: Ma
     """`build` without the record that later reveals edits, for a model that no user will hold."""
     if not isinstance(problem, Problem):
         raise InputError(f"expected a problem such as LotSizing, not {type(problem).__name__}")
+    if relax not in (True, False, None):  # any text, "False" too, would count as true
+        raise InputError(f"relax takes true or false, not {relax!r}")
     started = perf_counter()
     finite = problem.discretised()
     formulation = choose_formulation(finite, name)
@@ -44,7 +46,7 @@ def build_unwatched(problem: Problem, name: str | None, relax: bool, options: Ma
         model = call_with_options(formulation.name, formulation.builder, finite, options=options)
         _separate_plan_cost(model, formulation.name)
         own = frozenset(component.name for component in model.component_objects())
-        origin = model._lotsmith = Origin(finite, formulation, relax, problem.discretisation(), own)
+        origin = model._lotsmith = Origin(finite, formulation, bool(relax), problem.discretisation(), own)
         if relax:
             relax_integers(model)
         apply_extensions(model, finite.extensions)

@@ -76,7 +76,7 @@ def solve_by(
         from ..formulations.building import build_unwatched
 
         formulation_options = dict(options)
-        relax = bool(formulation_options.pop("relax", False))
+        relax = formulation_options.pop("relax", False)
         model = build_unwatched(problem, method.name, relax, formulation_options)
         from .model_solving import solve_model  # only now, so that a refusal does not wait for the back end to load
 

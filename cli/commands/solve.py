@@ -57,8 +57,6 @@ def method_options(assignments: list[str] | None, *taken: str) -> dict[str, Any]
     options = parse_assignments("--option", assignments)
     for name in sorted(options.keys() & {*taken, "method", "target", "catalogue", "progress", "warm_start"}):
         raise InputError(f"--option {name} is no option of a method; see --help for its flag")
-    if not isinstance(options.get("relax", False), int):  # any text, "False" too, would count as true
-        raise InputError(f"--option relax takes true or false, not {options['relax']!r}")
     return options
 
 
