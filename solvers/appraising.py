@@ -10,6 +10,7 @@ from ..data.display import data_frame, table_html
 from ..data.errors import InputError
 from ..data.kinds import plan_class
 from ..data.lot_sizing import LotSizing, LotSizingPlan
+from ..data.multi_item import MultiItemPlan
 from ..data.problem import Evaluation, Plan, Problem
 from ..data.readers.decoding import naming
 from ..data.readers.plan_file import as_plan, item_plans
@@ -160,7 +161,7 @@ def _evaluate(problem: Problem, plan: Plan, notes: list[str]) -> Evaluation:
     evaluation = problem.evaluate(plan)
     if not problem.extensions or not evaluation.feasible:
         return evaluation
-    if not isinstance(plan, LotSizingPlan):
+    if not isinstance(plan, LotSizingPlan | MultiItemPlan):
         notes.append("the given plan was neither checked against the problem's extensions nor charged their costs")
         return evaluation
     # Extensions exist only as parts of a model, so the plan is held fixed in one.
@@ -169,8 +170,15 @@ def _evaluate(problem: Problem, plan: Plan, notes: list[str]) -> Evaluation:
     from ..formulations.building import build
 
     model = build(problem)
-    model.given_lot = pyo.Constraint(model.periods, rule=lambda m, t: m.production[t] == plan.production[t - 1])
-    model.given_setup = pyo.Constraint(model.periods, rule=lambda m, t: m.setup[t] == plan.setup[t - 1])
+    model.given = pyo.ConstraintList()
+    if isinstance(plan, MultiItemPlan):
+        blocks = [(model.item[name], own) for name, own in plan.items.items()]
+    else:
+        blocks = [(model, plan)]
+    for block, own in blocks:
+        for period, quantity, setup in zip(model.periods, own.production, own.setup, strict=True):
+            model.given.add(block.production[period] == quantity)
+            model.given.add(block.setup[period] == setup)
     held = solve(model)
     if held.plan is None:
         names = ", ".join(extension["name"] for extension in problem.extensions)

@@ -93,3 +93,10 @@ def test_the_path_picture_says_what_to_draw_instead(write, tmp_path):
     result = run("solve", write(ONE_ITEM), "--capacity", 200, "--plot", tmp_path / "a.png", "--view", "path")
     assert result.exit_code == 2
     assert "draw orders and stock instead" in result.stderr
+
+
+@pytest.mark.parametrize(("plan", "feasible"), [("[[4,6],[5,6]]", False), ("[[10,0],[5,6]]", True)])
+def test_a_multi_item_plan_is_held_to_the_extensions(write, plan, feasible):
+    path = write(two_items(2) | {"extensions": [{"name": "minimum_lot", "item": "*", "quantity": 5}]})
+    answer = run_json("evaluate", path, "--plan", plan, exit_code=0 if feasible else 1)
+    assert (answer["feasible"], answer["cost"]) == (feasible, pytest.approx(30 + 6 * 9 if feasible else 40))
