@@ -21,7 +21,7 @@ MAX_DRAWS = 20_000_000
 
 @dataclass(frozen=True)
 class Simulation:
-    """Estimates. Under discounting, the service figures weight periods as the cost does."""
+    """Estimates. The service figures count periods from the first delivery, and weight them as the cost does."""
 
     cost: float
     standard_error: float
@@ -67,9 +67,9 @@ def simulate_policy(
     stock = lattice.steps(stock * unit) if lattice else stock
     position, pipeline = stock.copy(), deque([np.zeros(runs)] * lead)
     end = np.full(runs, math.inf if cycles else warm_up + length)
-    cost, time, orders, stockouts, demanded, unfilled = np.zeros((6, runs))
+    cost, time, orders, served, stockouts, demanded, unfilled = np.zeros((7, runs))
     delay, period = lead if discount == 1 else 0, 0
-    while period <= end.max() + delay:
+    while period <= end.max() + lead:
         quantity = (raised := decide(position)) - position
         if cycles and period >= length:
             end[np.isinf(end) & (quantity > 0)] = period
@@ -84,8 +84,10 @@ def simulate_policy(
         cost += ordering * (problem.setup_cost * (quantity > 0) + problem.unit_cost * unit * quantity)
         cost += weight * (stock_cost + problem.stockout_penalty * (short > 1e-9 * bool(lattice)))
         time, orders = time + weight, orders + ordering * (quantity > 0)
-        stockouts += weight * (short > 1e-9 * bool(lattice))
-        demanded, unfilled = demanded + weight * demand, unfilled + weight * np.minimum(short, demand)
+        # No policy changes the service before an order can arrive, so service levels leave those periods out.
+        serving = discount ** max(period - lead, 0) * ((warm_up + lead <= period) & (period < end + lead))
+        served, stockouts = served + serving, stockouts + serving * (short > 1e-9 * bool(lattice))
+        demanded, unfilled = demanded + serving * demand, unfilled + serving * np.minimum(short, demand)
         stock = left if problem.lost else stock - demand
         position = stock if problem.lost else raised - demand
         pipeline = pipeline if lead else deque()
@@ -95,7 +97,7 @@ def simulate_policy(
     mean = float(cost.sum() / exposure.sum())
     error = float(np.std(cost - mean * exposure, ddof=1) / exposure.mean() / math.sqrt(runs))
     fill_rate = 1 - float(unfilled.sum() / (demanded.sum() or 1))
-    shares = float(stockouts.sum() / time.sum()), fill_rate, float(orders.sum() / time.sum())
+    shares = float(stockouts.sum() / served.sum()), fill_rate, float(orders.sum() / time.sum())
     return Simulation(mean, error, *shares, runs, length, effort.seed)
 
 

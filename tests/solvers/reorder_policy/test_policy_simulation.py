@@ -25,6 +25,16 @@ def test_estimates_match_the_markov_chain(changes):
         assert (played.stockout_probability, played.fill_rate) == pytest.approx((stockout, fill_rate), abs=0.005)
 
 
+def test_discounted_service_counts_from_the_first_delivery():
+    # With no stock, periods 1 and 2 are short whatever is ordered. From then on, a position of 3 covers all demand.
+    problem = textbook(demand=1, lead_time=2, discount=0.5)
+    for level, stockout in [(3, 0), (2, 1)]:
+        plan = problem.plan(level - 1, level)
+        played = simulate_policy(problem, plan, runs=2)
+        assert (played.stockout_probability, played.fill_rate) == pytest.approx((stockout, 1 - stockout))
+        assert problem.service(plan)["stockout_probability"] == pytest.approx(stockout)
+
+
 def test_a_randomised_policy_gives_its_service():
     problem = textbook(min_fill_rate=0.97)
     assert simulate_policy(problem, solve(problem, "markov_lp").plan).fill_rate == pytest.approx(0.97, abs=0.003)
