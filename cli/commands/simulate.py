@@ -6,6 +6,8 @@ import typer
 from ..output import JsonFlag, print_json, print_notes
 from ..source import Source, SourceOptions
 
+_NEGLIGIBLE = 1e-3
+
 
 def simulate(
     source: Source,
@@ -57,8 +59,11 @@ def _reorder_policy(
         policy = {"reorder_point": plan.reorder_point, "order_up_to": plan.order_up_to}
         print_json(policy | {"computed": computed, "simulated": simulated})
     else:
-        _print_beside(f"s = {show(plan.reorder_point)}, S = {show(plan.order_up_to)}", computed, simulated)
+        levels = f"s = {show(plan.reorder_point)}, S = {show(plan.order_up_to)}"
+        _print_beside("never order" if plan.reorder_point is None else levels, computed, simulated)
     print_notes([*notes, *evaluation.violations])
+    if problem.discount < 1 and (rest := problem.discount ** simulated["periods"]) > _NEGLIGIBLE:
+        print_notes([f"--periods cuts off {rest:.1%} of the discounted weight, which the computed figures include"])
 
 
 def _life_cycle(problem: Any, effort: dict[str, Any], as_json: bool) -> None:
@@ -69,6 +74,8 @@ def _life_cycle(problem: Any, effort: dict[str, Any], as_json: bool) -> None:
 
     if problem.sigma is None:
         raise InputError("simulate needs a life cycle with sigma; on a tree, the cost that solve gives is exact")
+    if problem.extensions:
+        raise InputError("simulate takes no extensions: they are rules on a tree, where solve gives the exact cost")
     solution = solve(problem, "continuous")
     played = simulate_policy(problem, solution.plan, **effort)
     computed = {"cost": solution.objective, **solution.breakdown}

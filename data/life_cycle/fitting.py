@@ -97,6 +97,8 @@ def _aligned(request: _Request) -> tuple[Floats, list[str]]:
         raise InputError(f"sigma needs the histories of at least 2 products, not {len(request.histories)}")
     lives = {name: np.trim_zeros(np.array(values), "f") for name, values in request.histories.items()}
     shortest = min(lives, key=lambda name: len(lives[name]))
+    if not len(lives[shortest]):
+        raise InputError(f"{shortest} never sold anything, so it has no life to fit; leave it out")
     periods = request.periods or max(len(lives[shortest]) // request.period_length, 1)
     check_tree_size(1, periods)
     if len(lives[shortest]) < (length := periods * request.period_length):
@@ -105,7 +107,7 @@ def _aligned(request: _Request) -> tuple[Floats, list[str]]:
             "leave it out, or use fewer or shorter periods"
         )
     later = max(life[length:].sum() / life.sum() for life in lives.values())
-    note = f"demand after the first {length} entries of a life is left out: up to {later:.1%} of a product's total"
+    note = f"demand after entry {length} of a life is left out: up to {later:.1%} of a product's total"
     demand = np.array([life[:length].reshape(periods, -1).sum(axis=1) for life in lives.values()])
     return demand, [note] if later else []
 

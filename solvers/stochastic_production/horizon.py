@@ -92,7 +92,7 @@ def forecast_horizon(
     lower, upper = bounding_decisions(bracket)
     horizon = first_meeting(lower, upper, problem.periods, method)
     used = horizon or problem.periods
-    ran_out = f"the forecast ran out after {used} periods; a longer one or a lower max_demand may settle the decision"
+    ran_out = f"the forecast ran out after period {used}; a longer one or a lower max_demand may settle the decision"
     cost = bracket.cost("lower", used)
     return ForecastHorizon(
         problem=problem,

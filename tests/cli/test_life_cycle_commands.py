@@ -59,6 +59,23 @@ def test_simulating_a_reorder_policy():
     assert run(*own).stdout.startswith("s = 5, S = 30\n50 runs")
 
 
+def test_a_policy_that_never_orders_is_named():
+    assert run("simulate", "reorder-lost-sales", "--set", "stockout_penalty=0").stdout.startswith("never order\n")
+
+
+def test_a_discounted_run_that_is_cut_short_says_so():
+    halved = ("simulate", "reorder-policy", "--set", "discount=0.5")
+    assert "cuts off 12.5%" in run(*halved, "--periods", 3).stderr
+    assert "cuts off" not in run(*halved).stderr
+
+
+def test_a_problem_file_is_not_read_as_sales(tmp_path):
+    (path := tmp_path / "life.json").write_text('{"kind": "life_cycle", "unit_cost": [2, 2, 3, 5], "sigma": 0.3}')
+    for arguments in [("fit", path), ("fit", "spare-part"), ("advise", "spare-part", "--stock", 0, "--seen", path)]:
+        result = run(*arguments)
+        assert (result.exit_code, "CSV or Excel" in result.stderr) == (2, True), result.stderr
+
+
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
@@ -66,6 +83,7 @@ def test_simulating_a_reorder_policy():
         (("simulate", "reorder-policy", "--reorder-point", 5), "give both"),
         (("simulate", "spare-part", "--periods", 5), "are for a reorder_policy"),
         (("simulate", "launch-scenarios"), "with sigma"),
+        (("simulate", "spare-part", "--set", 'extensions=[{name="capacity", limit=900}]'), "takes no extensions"),
         (("advise", "wagner-whitin"), "for a life_cycle problem"),
         (("advise", "spare-part", "--seen", "120,240"), "ambiguous"),
         (("fit", "sales.csv", "--out", "fit.xlsx"), "must end in .toml or .json"),

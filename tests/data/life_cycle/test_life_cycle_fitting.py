@@ -47,7 +47,7 @@ def test_periods_without_sales_still_give_a_problem():
     ("histories", "options", "message"),
     [
         ({"a": [1, 2]}, {}, "at least 2 products"),
-        ({"a": [1, 2], "b": [0, 0]}, {}, "b has 0 entries"),
+        ({"a": [1, 2], "b": [0, 0]}, {}, "b never sold anything"),
         ({"a": [1, 2], "b": [1, -2]}, {}, "b: period 2 is negative"),
         ({"a": [1, 2], "b": [1, 2]}, {"periods": 3}, "needs 3"),
         ({"a": [1, 2], "b": [1, 2]}, {"shape": "weibull"}, "at least 3 periods"),
