@@ -11,6 +11,8 @@ from .compiling import coefficients_of, compile_model
 from .guarded import optimise
 from .program import Outcome, Program
 
+_HALVINGS = 20
+
 
 def prove_surplus_limit(program: Program, outcome: Outcome, clock: Clock, *, tight: bool) -> tuple[Program, Outcome]:
     """Any plan cheaper than the incumbent lies in the LP without the limit, so that LP bounds its surplus."""
@@ -24,7 +26,7 @@ def prove_surplus_limit(program: Program, outcome: Outcome, clock: Clock, *, tig
             return program, outcome
         if np.isinf(needed):
             if trial is not None:
-                return program, _on_trust(program, outcome, guards, trial)
+                return program, _on_trust(program, outcome, guards, trial, clock)
             needed = trial = GENEROUS_FACTOR * program.largest_number
         for guard in guards:
             guard.block.surplus_limit.set_value(max(needed, guard.block.surplus_limit.value))
@@ -48,22 +50,26 @@ def _largest_useful_surplus(program: Program, outcome: Outcome, guards: list[Sur
     return -found.bound if found.termination == "optimal" and found.bound is not None else np.inf
 
 
-def _on_trust(program: Program, outcome: Outcome, guards: list[SurplusGuard], limit: float) -> Outcome:
+def _on_trust(program: Program, outcome: Outcome, guards: list[SurplusGuard], limit: float, clock: Clock) -> Outcome:
     """No cost bounds the surplus, so the answer rests on a generous limit, which the note states."""
     note = f"no cost bounds the surplus, so plans that make over {limit:.6g} beyond demand were not considered"
     amount, constant = coefficients_of(program, sum(guard.amount for guard in guards))
-    if (
-        outcome.values is not None
-        and amount @ outcome.values + constant > limit / 2
-        and _pays(program, outcome, amount)
-    ):
-        return replace(outcome, termination="limit", bound=None, notes=(note + "; the model may be unbounded",))
+    if outcome.values is not None and amount @ outcome.values + constant > limit / 2:
+        leaner = _leaner_tie(program, outcome.values, amount, clock)
+        if leaner is None:
+            return replace(outcome, termination="limit", bound=None, notes=(note + "; the model may be unbounded",))
+        outcome = replace(outcome, values=leaner)
     return replace(outcome, notes=(*outcome.notes, note))
 
 
-def _pays(program: Program, outcome: Outcome, amount: Floats) -> bool:
-    """Whether the plan needs its surplus, or merely ties with one that has half as much."""
-    assert outcome.values is not None
-    halved = program.with_integers_fixed(outcome.values).with_row(amount, float(amount @ outcome.values) / 2)
-    bound = optimise(halved, Settings()).bound
-    return bound is None or not same_cost(bound, program.objective(outcome.values), noise=program.noise)
+def _leaner_tie(program: Program, values: Floats, amount: Floats, clock: Clock) -> Floats | None:
+    """A plan with the same setups and cost that makes at most half as much; None if the surplus pays."""
+    # Other integers stay free, since they may be the quantities themselves.
+    same_setups = program.with_integers_fixed(np.where(program.upper <= 1, values, np.nan))
+    cost, leanest = program.objective(values), None
+    for _ in range(_HALVINGS):
+        found = optimise(same_setups.with_row(amount, float(amount @ values) / 2), clock.remaining()).values
+        if found is None or not same_cost(program.objective(found), cost, noise=program.noise):
+            break
+        leanest = values = found
+    return leanest

@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from lotsmith.data import InputError, UnsupportedError
+from lotsmith.data import InputError, StochasticProduction, UnsupportedError
 from lotsmith.formulations import add_cost, allow_surplus, build, update
 from lotsmith.formulations.extensions import max_setups
 from lotsmith.solvers import solve
@@ -130,3 +130,16 @@ def test_changing_a_parameter_by_hand_points_to_update():
     model.net_demand[2] = 500
     with pytest.raises(InputError, match="net_demand no longer matches the problem; change data with `update`"):
         solve(model)
+
+
+def test_free_surplus_in_whole_units_is_a_tie_and_not_a_sign_of_unboundedness():
+    """The last period's units cost nothing, and neither extension binds."""
+    tables = [([0, 1], [8, 1]), ([2, 3], [9, 2]), ([0, 2, 4], [9, 3, 4])]
+    demand = [{"values": values, "probabilities": [odd / sum(odds) for odd in odds]} for values, odds in tables]
+    plain = StochasticProduction(
+        demand=demand, unit_cost=[4, 4, 0], holding_cost=[3, 1, 0], initial_inventory=-2, discount=0.8
+    )
+    idle = [{"name": "frozen_periods", "periods": 1}, {"name": "fill_rate", "rate": 0.7}]
+    solution = solve(plain.replace(extensions=idle))
+    assert (solution.status, solution.objective) == ("optimal", pytest.approx(solve(plain, "recursion").objective))
+    assert max(solution.table()["production"]) < 20
