@@ -134,4 +134,10 @@ class LifeCycle(Problem):
     @cached_property
     def _tree(self) -> ScenarioTree:
         tree = self.scenarios or self.revision().tree(self.shocks or (), self.initial_forecast or 0.0)
-        return rounded(tree, self.demand_step) if self.demand_step else tree
+        if not self.demand_step:
+            return tree
+        coarse = rounded(tree, self.demand_step)
+        if tree.demand.any() and not coarse.demand.any():
+            most = tree.cumulative_demand.max()
+            raise InputError(f"demand_step: {self.demand_step:g} rounds all demand to 0; its total is at most {most:g}")
+        return coarse

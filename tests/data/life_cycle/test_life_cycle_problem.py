@@ -118,3 +118,9 @@ def test_solutions_round_trip(problem):
         again, plan = problem_from_dict(stored["problem"]), LifeCyclePlan(**stored["plan"])
         assert (again, plan) == (solution.problem, solution.plan)
         assert again.evaluate(plan).total == pytest.approx(solution.objective, rel=1e-12)
+
+
+def test_a_step_that_rounds_all_demand_away_is_refused():
+    costs = {"setup_cost": 40, "unit_cost": 2, "backlog_cost": 1}
+    with pytest.raises(InputError, match="500 rounds all demand to 0"):
+        LifeCycle(cumulative_share=[0.3, 1], initial_forecast=100, sigma=0.3, demand_step=500, **costs).tree()
