@@ -24,11 +24,14 @@ def linear_case() -> None:
     measured = f"{1000 * seconds:.0f} ms, relative error {error:.0e}"
     report("linear demand, refined", measured, "50 ms, 1e-9", seconds <= 0.05 and error <= 1e-9)
 
+    by_equations, cost = timed(lambda: cost_of(fields, "mennell"), 20)
+    assert abs(cost / optimum - 1) <= 1e-9
     for digits in (6, 8):
         grid, table = table_alone(fields, optimum * (1 + 10**-digits))
         verdict = ("100 times", table / seconds >= 100) if digits == 6 else ()
         measured = f"{table / seconds:.1f} times ({table:.2f} s on a grid of {grid:,})"
         report(f"refinement against Foote's table alone to 1e-{digits}", measured, *verdict)
+        report("`mennell` against the same", f"{table / by_equations:,.0f} times ({1000 * by_equations:.1f} ms)")
 
 
 def table_alone(fields: dict, wanted: float) -> tuple[int, float]:
