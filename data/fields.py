@@ -31,13 +31,13 @@ def _number(value: Any) -> Any:
     return value
 
 
-def _is_sequence(value: Any) -> bool:
+def is_sequence(value: Any) -> bool:
     ordered = hasattr(value, "__len__") and not isinstance(value, str | bytes | Mapping | set | frozenset)
     return ordered and getattr(value, "ndim", 1) > 0
 
 
 def _series(values: Any) -> tuple[float, ...]:
-    if not _is_sequence(values):
+    if not is_sequence(values):
         raise ValueError(f"must be a list of numbers, not {repr(values)[:60]}")
     check_size("entries", len(values), MAX_SERIES_LENGTH, "split the horizon")
     if getattr(values, "ndim", 1) > 1:
@@ -59,7 +59,7 @@ def _series(values: Any) -> tuple[float, ...]:
 
 
 def _number_or_series(value: Any) -> float | tuple[float, ...]:
-    if _is_sequence(value):
+    if is_sequence(value):
         return _series(value)
     number = float(_number(value))
     if number < 0:

@@ -6,22 +6,17 @@ from typing import Any
 from pydantic import PlainSerializer, PlainValidator, TypeAdapter, ValidationError
 
 from .errors import InputError
-from .fields import NonNegative
+from .fields import NonNegative, is_sequence
 from .record import Record, explain
 
 _RATE: TypeAdapter[float] = TypeAdapter(NonNegative, config={"defer_build": True})
-
-
-def is_by_period(value: Any) -> bool:
-    ordered = hasattr(value, "__len__") and not isinstance(value, str | bytes | Mapping | set | frozenset)
-    return ordered and getattr(value, "ndim", 1) > 0
 
 
 def rates_or(curve: type[Record]) -> PlainValidator:
     """Reads a rate or a `curve`, or a tuple with one of them for each period."""
 
     def read(value: Any) -> Any:
-        if not is_by_period(value):
+        if not is_sequence(value):
             return _rate_or(curve, value)
         costs = []
         for period, item in enumerate(value, 1):

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..distributions import DiscreteDistribution, Distribution
 from ..errors import InputError, check_size
-from ..rates import is_by_period
+from ..fields import is_sequence
 from .stages import WholeDemand
 
 MAX_PERIODS = 10_000
@@ -23,7 +23,7 @@ def check_periods(periods: int) -> None:
 
 
 def read_forecast(given: Any) -> tuple[Distribution, ...]:
-    if not is_by_period(given):
+    if not is_sequence(given):
         raise ValueError("must be a list with one distribution for each period, or one distribution with `periods`")
     if getattr(given, "ndim", 1) > 1:
         raise ValueError(f"is a table of shape {given.shape}; give each period's observations as {{samples: [...]}}")

@@ -9,9 +9,8 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, ConfigDict, Field, StrictBool, model_validator
 
 from ..distributions import Distribution
-from ..fields import Discount, Number, PerPeriod, check_lengths
+from ..fields import Discount, Number, PerPeriod, check_lengths, is_sequence
 from ..problem import Evaluation, Problem
-from ..rates import is_by_period
 from ..scenario_tree import ScenarioTree, tree_from_outcomes
 from .costing import cost_plan
 from .costs import Amount, Costs, Quantity, TerminalCost, as_curve
@@ -66,7 +65,7 @@ class StochasticProduction(Problem):
         if isinstance(periods, bool) or not isinstance(periods, Integral) or int(periods) < 1:
             raise ValueError(f"periods: must be a whole number of at least 1, not {repr(periods)[:60]}")
         check_periods(int(periods))
-        if "demand" in rest and not is_by_period(rest["demand"]):
+        if "demand" in rest and not is_sequence(rest["demand"]):
             rest["demand"] = [rest["demand"]] * int(periods)
         elif "demand" in rest and len(rest["demand"]) != periods:
             raise ValueError(f"periods is {periods}, but demand has {len(rest['demand'])} entries")
