@@ -28,6 +28,16 @@ def parse_assignments(flag: str, assignments: list[str] | None) -> dict[str, Any
     return parsed
 
 
+def method_options(assignments: list[str] | None, *taken: str) -> dict[str, Any]:
+    """Read --option, without the names that the command or the library passes on as arguments of its own."""
+    from ..data.errors import InputError
+
+    options = parse_assignments("--option", assignments)
+    for name in sorted(options.keys() & {*taken, "method", "target", "catalogue", "progress", "warm_start"}):
+        raise InputError(f"--option {name} is no option of a method; see --help for its flag")
+    return options
+
+
 def _value(text: str) -> Any:
     with suppress(ValueError):
         return json.loads(text)

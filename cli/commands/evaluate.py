@@ -3,11 +3,10 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from ..options import MethodOptions, SolverOptions, parse_assignments
+from ..options import MethodOptions, SolverOptions, method_options, parse_assignments
 from ..output import JsonFlag, finish, print_json, print_notes
 from ..saving import refuse_overwriting
 from ..source import Source, SourceOptions, parse_value
-from .solve import method_options
 
 if TYPE_CHECKING:
     from ...data.catalogue import Catalogue

@@ -3,10 +3,9 @@ from typing import Annotated
 
 import typer
 
-from ..options import MethodOptions
+from ..options import MethodOptions, method_options
 from ..output import JsonFlag, print_json
 from ..source import Source, SourceOptions
-from .solve import method_options
 
 
 def export(

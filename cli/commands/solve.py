@@ -3,7 +3,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from ..options import MethodOptions, SolverOptions, parse_assignments
+from ..options import MethodOptions, SolverOptions, method_options
 from ..output import JsonFlag, finish, print_json, print_notes
 from ..saving import SavingOptions
 from ..source import Source, SourceOptions
@@ -48,16 +48,6 @@ def solve(
             print_solution(solution)
         print_notes(solution.notes)
     finish(solution.solved)
-
-
-def method_options(assignments: list[str] | None, *taken: str) -> dict[str, Any]:
-    """Read --option, without the names that the command or the library passes on as arguments of its own."""
-    from ...data.errors import InputError
-
-    options = parse_assignments("--option", assignments)
-    for name in sorted(options.keys() & {*taken, "method", "target", "catalogue", "progress", "warm_start"}):
-        raise InputError(f"--option {name} is no option of a method; see --help for its flag")
-    return options
 
 
 def _solve_items(
