@@ -31,8 +31,7 @@ def period_columns(table: Table, options: TableOptions) -> list[int]:
         given = find("--period-column", options.period_column, table.names)
         return [given, *(column for column in found if column != given)]
     _refuse_rival_dates(table, found)
-    found.sort(key=lambda column: _merit(table, column), reverse=True)
-    return sorted(found, key=lambda column: _is_duration(table, column))
+    return sorted(found, key=lambda column: (not _is_duration(table, column), _merit(table, column)), reverse=True)
 
 
 def counter_column(table: Table, free: list[int]) -> int | None:
