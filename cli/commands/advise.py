@@ -33,12 +33,11 @@ def advise(
 def _demand(text: str) -> Any:
     from ...data.errors import InputError
     from ...data.readers.series import read_series
-    from ...data.readers.source import is_table
 
     given = parse_value("--seen", text)
     if not isinstance(given, str):
         return [given] if isinstance(given, float) else given
-    if not given or not is_table(given):
+    if not given:
         raise InputError(f"--seen takes a list such as [120,250], or a CSV or Excel table, not {given!r}")
     series = read_series(given)
     print_notes(series.notes)

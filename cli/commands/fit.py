@@ -27,13 +27,10 @@ def fit(
     from ...data.errors import InputError
     from ...data.life_cycle import fit_life_cycle
     from ...data.readers.series import read_all_series
-    from ...data.readers.source import is_table
     from ...reports.text import columns_table, plain_console, print_facts
 
     if out is not None and not out.lower().endswith((".toml", ".json")):
         raise InputError(f"cannot write {out}: its name must end in .toml or .json")
-    if not table.arguments().get("format") and not is_table(source):
-        raise InputError(f"{source} is not a table; fit needs the sales of earlier products, as CSV or Excel")
     products = read_all_series(source, **table.arguments())
     histories = {product.name: product.values for product in products}
     if len(histories) < len(products):

@@ -1,6 +1,7 @@
 """Tables as series of numbers or as plain columns, for commands that take no problem."""
 
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -8,8 +9,9 @@ import numpy as np
 from ..errors import InputError
 from ..fields import Floats
 from ..files import PathLike
-from .decoding import naming
+from .decoding import naming, read_bytes
 from .options import TableOptions, flag
+from .source import locate, settle_format
 from .tables.numbers import decimal_mark, not_a_number, read_numbers
 from .tables.panel import Panel, read_panel
 from .tables.roles import Request
@@ -31,9 +33,10 @@ class NamedSeries:
 
 def read_series(path: PathLike, **options: Any) -> NamedSeries:
     """The one series in a table. `options` are the command's flags, such as `column` and `sheet`."""
+    file = locate(path)
     with naming(path):
         request = Request(TableOptions(**options), with_fields=False)
-        panel, chosen = read_panel(path, request)
+        panel, chosen = _table_panel(file, request)
         if len(chosen) > 1:
             example = as_argument(panel.names, chosen[0])
             names = listed(panel.names[item] for item in chosen)
@@ -43,10 +46,19 @@ def read_series(path: PathLike, **options: Any) -> NamedSeries:
 
 def read_all_series(path: PathLike, **options: Any) -> list[NamedSeries]:
     """Every series in a table, each without the blanks before its first value and after its last."""
+    file = locate(path)
     with naming(path):
         request = Request(TableOptions(**options), several=True, with_fields=False)
-        panel, chosen = read_panel(path, request)
+        panel, chosen = _table_panel(file, request)
         return [_series(panel, item, request.options) for item in chosen]
+
+
+def _table_panel(path: Path, request: Request) -> tuple[Panel, list[int]]:
+    """A problem file's commas would pass for a table's, so its format is settled first."""
+    content = read_bytes(path)
+    if settle_format(path, content, {"format": request.options.format})[0] != "table":
+        raise InputError("it is not a table; sales or demand by period are read from CSV or Excel")
+    return read_panel(path, request, content)
 
 
 def _series(panel: Panel, item: int, options: TableOptions) -> NamedSeries:

@@ -71,7 +71,9 @@ def test_a_discounted_run_that_is_cut_short_says_so():
 
 def test_a_problem_file_is_not_read_as_sales(tmp_path):
     (path := tmp_path / "life.json").write_text('{"kind": "life_cycle", "unit_cost": [2, 2, 3, 5], "sigma": 0.3}')
-    for arguments in [("fit", path), ("fit", "spare-part"), ("advise", "spare-part", "--stock", 0, "--seen", path)]:
+    advise = ("advise", "spare-part", "--stock", 0, "--seen", path)
+    forecast = ("forecast", path, "--setup-cost", 5, "--holding-cost", 1)
+    for arguments in [("fit", path), ("fit", "spare-part"), advise, forecast]:
         result = run(*arguments)
         assert (result.exit_code, "CSV or Excel" in result.stderr) == (2, True), result.stderr
 
