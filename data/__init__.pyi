@@ -44,6 +44,7 @@ from .life_cycle import fit_life_cycle as fit_life_cycle
 from .lot_sizing import LotSizing as LotSizing
 from .lot_sizing import LotSizingPlan as LotSizingPlan
 from .lot_sizing.catalogue import Catalogue as Catalogue
+from .multi_item import Alternative as Alternative
 from .multi_item import Item as Item
 from .multi_item import MultiItem as MultiItem
 from .multi_item import MultiItemPlan as MultiItemPlan

@@ -15,13 +15,22 @@ from ..rules import breaches
 from .carry_over import broken_carry_overs
 from .plan import MultiItemPlan
 from .plant import Plant
+from .routes import Routes, Schedule
+from .schedules import named_schedule, work_of
 
 if TYPE_CHECKING:
     from .problem import MultiItem
 
 
 def plan_of(
-    problem: "MultiItem", plant: Plant, made: Floats, setup: Floats, carried: Floats, flows: Sequence[Mapping[str, Any]]
+    problem: "MultiItem",
+    plant: Plant,
+    made: Floats,
+    setup: Floats,
+    carried: Floats,
+    flows: Sequence[Mapping[str, Any]],
+    load: Floats | None = None,
+    **routed: Any,
 ) -> MultiItemPlan:
     """The plan with these decisions, and the stock and overtime that follow. `flows` are each item's own."""
     moved = np.array([FlowPlan(**own).net_flow(plant.periods) for own in flows])
@@ -37,7 +46,7 @@ def plan_of(
         )
         for row, (name, item) in enumerate(zip(problem.names, problem.items, strict=True))
     }
-    load = plant.load(made, np.rint(setup))
+    load = plant.load(made, np.rint(setup)) if load is None else load
     overtime = _overtime(problem, plant, load)
     kept = zip(problem.names, np.rint(carried).astype(int).tolist(), strict=True)
     return MultiItemPlan(
@@ -45,7 +54,23 @@ def plan_of(
         overtime=overtime.sum(axis=0),
         resource_overtime={resource.name: overtime[row] for row, resource in enumerate(problem.resources)},
         load={resource.name: load[row] for row, resource in enumerate(problem.resources)},
-        carried_over=dict(kept) if problem.carry_over or carried.any() else {},
+        carried_over=dict(kept) if (problem.carry_over and not routed) or carried.any() else {},
+        **routed,
+    )
+
+
+def plan_of_schedule(
+    problem: "MultiItem",
+    routes: Routes,
+    schedule: Schedule,
+    flows: Sequence[Mapping[str, Any]],
+    setup: Floats | None = None,
+) -> MultiItemPlan:
+    """Likewise for a routed problem. An item's `setup` only marks its lots; by default, those of any of its routes."""
+    made, load = routes.by_item(schedule.made), routes.work(schedule).load
+    setup = np.minimum(routes.by_item(schedule.setup), 1) if setup is None else setup
+    return plan_of(
+        problem, routes.plant, made, setup, 0 * made, flows, load, **named_schedule(problem, routes, schedule)
     )
 
 
@@ -66,8 +91,8 @@ def cost_plan(problem: "MultiItem", plan: MultiItemPlan, *, exactly: bool = Fals
     plant, (made, setup, carried) = Plant.of(problem), decisions(problem, plan)
     moved = np.array([plan.items[name].net_flow(plant.periods) for name in problem.names])
     held, owed, short = _stocks(plant, made, moved, exactly)
-    load = plant.load(made, setup)
-    costs = {"setup": plant.setup_cost * setup, "unit": plant.unit_cost * made, "holding": plant.holding_cost * held}
+    work, broken = work_of(problem, plant, plan, made, setup)
+    load, costs = work.load, work.costs | {"holding": plant.holding_cost * held}
     if "backlog" in (features := problem.features()):
         costs["backlog"] = plant.backlog_cost * owed
     if "overtime" in features:
@@ -87,9 +112,10 @@ def cost_plan(problem: "MultiItem", plan: MultiItemPlan, *, exactly: bool = Fals
         for message, excess in excesses.items()
         for period in np.flatnonzero(excess[row])[:1]
     ]
-    if carried.any() and not problem.carry_over:
+    if carried.any() and (problem.is_routed or not problem.carry_over):
         violations.append("it carries a setup over, which the problem does not allow")
-    violations += broken_carry_overs(plant, problem.names, setup, carried) + _overruns(problem, plant, load, exactly)
+    violations += broken + broken_carry_overs(plant, problem.names, setup, carried)
+    violations += _overruns(problem, plant, load, exactly)
     return Evaluation({part: float(cost.sum()) for part, cost in costs.items()}, tuple(violations))
 
 

@@ -22,6 +22,9 @@ from ..core.fields import (
     per_period,
 )
 from ..core.record import Record
+from .changeovers import Matrix
+
+MATRICES = ("changeover_time", "changeover_cost")
 
 
 def _number_as_text(name: Any) -> Any:
@@ -42,12 +45,21 @@ class Resource(Record):
     overtime_limit: PerPeriod | None = None
     initial_setup: Name | None = None
     """The item that it is set up for before period 1."""
+    changeover_time: Matrix | None = None
+    """From item to item, in place of the second's setup time. With either matrix, the machine keeps its setup."""
+    changeover_cost: Matrix | None = None
+    one_item_per_period: bool = False
+    """Whether it changes over only as a period begins. It keeps its setup too."""
 
     @model_validator(mode="after")
     def _overtime_has_a_cost(self) -> Self:
         if self.overtime_limit is not None and self.overtime_cost is None:
             raise ValueError("overtime_limit needs an overtime_cost, which may be 0")
         return self
+
+    @property
+    def has_changeovers(self) -> bool:
+        return self.one_item_per_period or self.changeover_time is not None or self.changeover_cost is not None
 
     def series(self, field: str, periods: int) -> Floats:
         """`capacity`, `overtime_cost` or `overtime_limit` by period. Without overtime, its cost and limit are 0."""
@@ -63,6 +75,19 @@ class ResourceUse(Record):
     resource: Name
     unit_time: NonNegative = 0.0
     setup_time: NonNegative = 0.0
+
+
+class Alternative(Record):
+    """A further machine that can make an item. What is left out is as on the item's own."""
+
+    resource: Name
+    unit_time: NonNegative | None = None
+    setup_time: NonNegative | None = None
+    unit_cost: PerPeriod | None = None
+    setup_cost: PerPeriod | None = None
+
+    def given(self, field: str, item: "Item") -> Any:
+        return getattr(item if getattr(self, field) is None else self, field)
 
 
 class Item(Record):
@@ -93,6 +118,10 @@ class Item(Record):
     """The machine of which `unit_time` and `setup_time` are taken, if the problem has `resources`."""
     other_resources: Coerced[tuple[ResourceUse, ...]] = ()
     """What else a lot takes time of, such as a crew."""
+    alternatives: Coerced[tuple[Alternative, ...]] = ()
+    """Further machines. A lot may be split between them, with a setup on each."""
+    setup_family: Name | None = None
+    """A name by which changeovers can be given for several items at once."""
 
     @model_validator(mode="before")
     @classmethod
@@ -107,6 +136,11 @@ class Item(Record):
             varying = ("setup_cost", "holding_cost", "unit_cost", "backlog_cost", "receipts", "firm_orders")
             check_lengths(len(self.demand), **{name: getattr(self, name) for name in varying})
         return self
+
+    @property
+    def machines(self) -> tuple[str, ...]:
+        """Its `resource`, and then its alternatives."""
+        return (*filter(None, [self.resource]), *(other.resource for other in self.alternatives))
 
     def receipts_by_period(self) -> Floats:
         return self._arriving(self.receipts)

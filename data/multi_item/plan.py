@@ -12,9 +12,17 @@ from ..core.rounding import without_noise
 from ..lot_sizing import LotSizingPlan
 from ..lot_sizing.plan import release_column
 from .plant import Plant
+from .schedules import work_of
 
 if TYPE_CHECKING:
     from .problem import MultiItem
+
+
+class MachineLots(Plan):
+    """What one machine makes of an item with alternatives, by period of arrival."""
+
+    production: Series
+    setup: Coerced[tuple[Literal[0, 1], ...]]
 
 
 class MultiItemPlan(Plan):
@@ -28,6 +36,10 @@ class MultiItemPlan(Plan):
     """The time taken of each of the problem's `resources`."""
     carried_over: dict[str, Coerced[tuple[Literal[0, 1], ...]]] = Field(default_factory=dict)
     """By item, 1 where the machine is still set up from the period before."""
+    sequences: dict[str, Coerced[tuple[tuple[str, ...], ...]]] = Field(default_factory=dict)
+    """By machine with changeovers and period of release, the items that it is set up for, in order."""
+    by_machine: dict[str, dict[str, MachineLots]] = Field(default_factory=dict)
+    """By item with alternatives, its lots on each machine."""
 
     def summary(self) -> dict[str, Any]:
         items = [{"name": name, **plan.summary()} for name, plan in self.items.items()]
@@ -35,7 +47,11 @@ class MultiItemPlan(Plan):
             item["carried_over_periods"] = [
                 t for t, kept in enumerate(self.carried_over.get(item["name"], ()), 1) if kept
             ]
-        return {"items": items, "overtime": self.overtime} | ({"load": self.load} if self.load else {})
+        for item in items:
+            if lots := self.by_machine.get(item["name"]):
+                item["by_machine"] = {machine: own.production for machine, own in lots.items()}
+        further = {name: value for name in ("load", "sequences") if (value := getattr(self, name))}
+        return {"items": items, "overtime": self.overtime} | further
 
     def table(self, problem: "MultiItem") -> dict[str, Sequence[Any]]:
         """A row for each item and period. `time` is what its lot takes of its machine; `overtime` is the period's."""
@@ -86,8 +102,8 @@ class MultiItemPlan(Plan):
         """A row for each resource and period. A lot counts in the period of its release."""
         plant, plans = Plant.of(problem), [self.items[name] for name in problem.names]
         made, setup = np.array([(plan.production, plan.setup) for plan in plans]).swapaxes(0, 1)
-        load, resources = plant.load(made, setup), problem.all_resources
-        times = {"running": plant.load(made, 0 * setup), "setups": plant.load(0 * made, setup), "load": load}
+        work, resources = work_of(problem, plant, self, made, setup)[0], problem.all_resources
+        times = {"running": work.running, "setups": work.setups, "load": (load := work.load)}
         times["capacity"] = plant.capacity
         if "overtime" in problem.features():
             overtime = [self.resource_overtime.get(resource.name, self.overtime) for resource in resources]

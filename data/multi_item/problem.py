@@ -1,7 +1,6 @@
 """The multi-item problem."""
 
-from collections import Counter
-from collections.abc import Container, Iterable
+from collections.abc import Container, Iterable, Mapping, Sequence
 from contextlib import suppress
 from typing import TYPE_CHECKING, Any, Literal, Self
 
@@ -9,19 +8,23 @@ import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import ValidationInfo, field_validator, model_validator
 
-from ..core.errors import InputError, unknown_name
+from ..core.errors import InputError
 from ..core.fields import Coerced, Discount, Floats, PerPeriod, check_lengths
 from ..core.problem import Evaluation, Problem
 from ..lot_sizing import LotSizing
 from ..rules import figure, only_restricted, rule_of
 from ..rules.items import fixed_supplies, named_items
 from .carry_over import best_carry_overs
-from .costing import cost_plan, decisions, plan_of
+from .changeovers import Matrix
+from .costing import cost_plan, decisions, plan_of, plan_of_schedule
 from .overload import overload
-from .parts import Bill, Item, Name, Resource
+from .parts import MATRICES, Bill, Item, Name, Resource
 from .plan import MultiItemPlan
 from .plant import Plant
 from .requirements import check_magnitudes, lead_time_remedy, lead_time_shortage, with_safety_stock
+from .routes import Routes
+from .routing_checks import check_routings, refuse_repeats
+from .schedules import given_schedule
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -29,7 +32,11 @@ if TYPE_CHECKING:
 OPENING_STATE = ("initial_backlog", "initial_setup", "allow_final_backlog", "firm_orders")
 """The features of a factory that is already running."""
 
+ROUTING = ("changeovers", "one_item_per_period", "alternatives")
+"""The features under which a plan also says where, or in which order, its lots are made."""
+
 _TIME_FIELDS = ("capacity", "overtime_cost", "overtime_limit")
+_SETUP_FIELDS = ("initial_setup", *MATRICES, "one_item_per_period")
 
 
 class MultiItem(Problem):
@@ -46,6 +53,10 @@ class MultiItem(Problem):
     overtime_limit: PerPeriod | None = None
     initial_setup: Name | None = None
     """The item that the one machine is set up for before period 1."""
+    changeover_time: Matrix | None = None
+    """Of the one machine, as are the next two; see `Resource`."""
+    changeover_cost: Matrix | None = None
+    one_item_per_period: bool = False
     resources: Coerced[tuple[Resource, ...]] = ()
     carry_over: bool = False
     """Whether a machine keeps one setup across the end of a period."""
@@ -62,7 +73,7 @@ class MultiItem(Problem):
         if not items:
             raise ValueError("is empty; give at least one item")
         names, bill = _names(items), info.data["bill_of_materials"]
-        _refuse_repeats(names)
+        refuse_repeats(names)
         none = (0.0,) * max(len(item.demand) for item in items)
         filled = []
         for name, item in zip(names, items, strict=True):
@@ -83,8 +94,8 @@ class MultiItem(Problem):
         if self.period_labels is not None and len(self.period_labels) != self.periods:
             raise ValueError(f"period_labels has {len(self.period_labels)} entries but needs {self.periods}")
         self._check_resources()
-        self._check_routings()
-        self._check_opening_state()
+        check_routings(self)
+        self._check_firm_orders()
         if self.bill_of_materials:
             check_magnitudes(plant := Plant.of(self), names)
             if only_restricted(self.extensions) and (shortage := lead_time_shortage(plant, names)):
@@ -98,41 +109,19 @@ class MultiItem(Problem):
             raise ValueError(f"{given[0]} is for a single machine; with resources, give it to each of them")
         if self.capacity is None and not self.resources and (given or self.carry_over or not self.bill_of_materials):
             raise ValueError("capacity: is required, or else resources")
+        for field in _SETUP_FIELDS if self.capacity is None else ():
+            if getattr(self, field) not in (None, False):
+                raise ValueError(f"{field} is for a single machine; with resources, give it to each of them")
         if self.overtime_limit is not None and self.overtime_cost is None:
             raise ValueError("overtime_limit needs an overtime_cost, which may be 0")
         check_lengths(self.periods, **{field: getattr(self, field) for field in given})
-        _refuse_repeats((resource.name for resource in self.resources), "resources: ")
+        refuse_repeats((resource.name for resource in self.resources), "resources: ")
         for resource in self.resources:
             own = {f"resources: {resource.name!r}: {field}": getattr(resource, field) for field in _TIME_FIELDS}
             check_lengths(self.periods, **own)
 
-    def _check_routings(self) -> None:
-        known = {resource.name for resource in self.resources}
-        for name, item in zip(self.names, self.items, strict=True):
-            used = [*filter(None, [item.resource]), *(use.resource for use in item.other_resources)]
-            _refuse_repeats(used, f"items: {name!r}: of its resources, ")
-            if unknown := [resource for resource in used if resource not in known]:
-                raise ValueError(f"items: {name!r}: {unknown_name('resource', unknown[0], known)}")
-            if self.capacity is None and not item.resource and (item.setup_time or item.unit_time not in (0, 1)):
-                raise ValueError(f"items: {name!r} has a unit_time or setup_time, but no resource to take it of")
-        if known and not any(item.resource or item.other_resources for item in self.items):
-            raise ValueError("resources: no item uses any; give the items a resource")
-
-    def _check_opening_state(self) -> None:
-        if self.initial_setup is not None and self.capacity is None:
-            raise ValueError("initial_setup is for a single machine; with resources, give it to each of them")
-        items = dict(zip(self.names, self.items, strict=True))
-        for resource in self.all_resources:
-            if (name := resource.initial_setup) is None:
-                continue
-            where = f"resources: {resource.name!r}: initial_setup" if self.resources else "initial_setup"
-            if name not in items:
-                raise ValueError(f"{where}: {unknown_name('item', name, items)}")
-            if self.resources and items[name].resource != resource.name:
-                raise ValueError(f"{where}: this is not the machine of {name!r}")
-            if not self.carry_over:
-                raise ValueError(f"{where} needs carry_over, without which no setup lasts into a period")
-        for name, item in items.items() if self.bill_of_materials else ():
+    def _check_firm_orders(self) -> None:
+        for name, item in zip(self.names, self.items, strict=True) if self.bill_of_materials else ():
             if item.firm_orders and (early := np.flatnonzero(item.firm_orders_by_period()[: item.lead_time])).size:
                 raise ValueError(
                     f"items: {name!r}: the firm order of period {early[0] + 1} would have been released before "
@@ -152,8 +141,21 @@ class MultiItem(Problem):
         """`resources`, or the one machine that `capacity` stands for."""
         if self.capacity is None:
             return self.resources
-        times = {field: getattr(self, field) for field in _TIME_FIELDS}
-        return (Resource(name="machine", initial_setup=self.initial_setup, **times),)
+        own = {field: getattr(self, field) for field in (*_TIME_FIELDS, *_SETUP_FIELDS)}
+        return (Resource.model_construct(name="machine", **own),)
+
+    @property
+    def is_routed(self) -> bool:
+        """Whether it has any of the `ROUTING` features."""
+        return any(one.has_changeovers for one in self.all_resources) or any(item.alternatives for item in self.items)
+
+    @property
+    def sequenced_resources(self) -> tuple[Resource, ...]:
+        """The machines for which a plan has sequences. In a routed problem, `carry_over` makes that all of them."""
+        if not (self.carry_over and self.is_routed):
+            return tuple(resource for resource in self.all_resources if resource.has_changeovers)
+        machines = {machine for item in self.items for machine in item.machines}
+        return tuple(resource for resource in self.all_resources if resource.name in machines or not self.resources)
 
     def features(self) -> frozenset[str]:
         used = {
@@ -163,6 +165,9 @@ class MultiItem(Problem):
             "bill_of_materials": self.bill_of_materials,
             "resources": self.resources,
             "carry_over": self.carry_over,
+            "changeovers": any(not one.one_item_per_period for one in self.sequenced_resources),
+            "one_item_per_period": any(one.one_item_per_period for one in self.all_resources),
+            "alternatives": any(item.alternatives for item in self.items),
             "initial_backlog": any(item.initial_backlog for item in self.items),
             "initial_setup": any(holder.initial_setup is not None for holder in (self, *self.resources)),
             "firm_orders": any(np.any(item.firm_orders) for item in self.items if item.firm_orders),
@@ -224,22 +229,34 @@ class MultiItem(Problem):
         return np.array([figure(entries, trait, self.periods) for entries in self.item_rules(trait).values()])
 
     def plan(
-        self, production: ArrayLike, setup: ArrayLike | None = None, carried_over: ArrayLike | None = None
+        self,
+        production: ArrayLike,
+        setup: ArrayLike | None = None,
+        carried_over: ArrayLike | None = None,
+        *,
+        sequences: Mapping[str, Sequence[Sequence[str]]] | None = None,
+        by_machine: Mapping[str, Mapping[str, Any]] | None = None,
     ) -> MultiItemPlan:
         """The plan that makes `production`, a row for each item, by default with a setup wherever something is made.
 
-        With `carry_over` and no setups given, those that save most are carried over instead.
+        With `carry_over` and no setups given, those that save most are carried over instead. `sequences` has a
+        machine's items in each period, by default with the cheapest changeover next. `by_machine` splits an item's
+        production between its machines; by default its own makes all.
         """
         plant, made = Plant.of(self), self._by_item_and_period("production", production)
         if carried_over is not None:
             carried = self._by_item_and_period("carried_over", carried_over)
-        elif self.carry_over and setup is None:
+        elif self.carry_over and setup is None and not self.is_routed:
             carried = best_carry_overs(plant, (made > 0).astype(float))
         else:
             carried = np.zeros_like(made)
         setups = (made > 0) * (1 - carried) if setup is None else self._by_item_and_period("setup", setup)
         flows = [fixed_supplies(rules, self.periods) for rules in self.item_rules("supply").values()]
-        return plan_of(self, plant, made, setups, carried, flows)
+        if not (self.is_routed or sequences or by_machine):
+            return plan_of(self, plant, made, setups, carried, flows)
+        routes, setups = Routes.of(self, plant), np.maximum(setups, carried)
+        schedule = given_schedule(self, routes, made, setups, sequences or {}, by_machine or {})
+        return plan_of_schedule(self, routes, schedule, flows, setups)
 
     def time_used(self, plan: MultiItemPlan) -> Floats:
         """The time that a plan takes of each item's own machine, by item and period."""
@@ -250,7 +267,7 @@ class MultiItem(Problem):
         return cost_plan(self, plan)
 
     def infeasibility(self) -> str | None:
-        plant = Plant.of(self)
+        plant = Routes.of(self).least_times() if self.is_routed else Plant.of(self)
         cause = lead_time_shortage(plant, self.names) or overload(self, plant)
         if cause or not (levels := self.figure("least_stock")).any():
             return cause
@@ -268,8 +285,3 @@ class MultiItem(Problem):
 
 def _names(items: Iterable[Item]) -> tuple[str, ...]:
     return tuple(str(number) if item.name is None else item.name for number, item in enumerate(items, 1))
-
-
-def _refuse_repeats(names: Iterable[str], where: str = "") -> None:
-    if repeated := [name for name, count in Counter(names).items() if count > 1]:
-        raise ValueError(f"{where}more than one is named {repeated[0]!r}")
