@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..core.errors import check_size
-from ..core.fields import Floats, per_period
+from ..core.fields import MAX_MAGNITUDE, Floats, per_period
 from .parts import parents_first
 
 if TYPE_CHECKING:
@@ -148,6 +148,17 @@ class Plant:
         unit, fixed = ((times * own).sum(axis=0)[:, None] for times in (self.unit_time, self.setup_time))
         time: Floats = unit * production + fixed * setup
         return time
+
+    def largest_lots(self) -> Floats:
+        """By item and period of arrival, the lot that fills a period after its setup. Infinite if there is none."""
+        available, lots = self.capacity + self.overtime_limit, np.full((len(self.lead), self.periods), np.inf)
+        limited = np.isfinite(available).all(axis=1)
+        for row, lead in enumerate(self.lead):
+            if (used := limited & (self.unit_time[:, row] > 0)).any():
+                unit_time, setup_time = self.unit_time[used, row, None], self.setup_time[used, row, None]
+                room = np.clip(available[used] - setup_time, 0, unit_time * MAX_MAGNITUDE / 2)
+                lots[row] = np.append(np.zeros(lead), (room / unit_time).min(axis=0))[: self.periods]
+        return lots
 
     def load(self, production: Floats, setup: Floats) -> Floats:
         """The time that lots and setups take of each resource."""

@@ -156,6 +156,17 @@ class Routes:
                 f"on {machines[self.machine[route]]}, which is not set up for it"
             )
 
+    def largest_lots(self) -> Floats:
+        """`Plant.largest_lots` by route. A machine with changeovers may be set up already."""
+        setup_time = self.setup_time * ~self.sequenced
+        return replace(self.plant, lead=self.lead, unit_time=self.unit_time, setup_time=setup_time).largest_lots()
+
+    def least_unit_costs(self) -> Plant:
+        """The plant with each item's cheapest route, which decides whether it can pay to make a surplus."""
+        unit_cost = self.plant.unit_cost.copy()
+        np.minimum.at(unit_cost, self.item, self.unit_cost)
+        return replace(self.plant, unit_cost=unit_cost)
+
     def least_times(self) -> Plant:
         """The plant with only the times that an item takes whatever its route and its place in the sequence."""
         unit_time, setup_time = self.plant.unit_time.copy(), self.plant.setup_time.copy()

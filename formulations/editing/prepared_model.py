@@ -16,6 +16,7 @@ from ..core.metadata import (
     CAPACITY,
     CAPACITY_COMPONENTS,
     OPTIMALITY,
+    SEQUENCES,
     STOCK,
     Derived,
     metadata_of,
@@ -256,7 +257,8 @@ class PreparedModel:
                 void.add(CAPACITY)
             if loosened and (block is whole or edits.loosened or CAPACITY in void):
                 self._loosen(block, edits.loosened or loosened)
-            dropped += self._drop(block, void, ", ".join(loosened[:3]) or "the edit")
+            joins = {SEQUENCES} if id(whole) in unsound else set()
+            dropped += self._drop(block, void | joins, ", ".join(loosened[:3]) or "the edit")
             self._guard(block, bool(void - {OPTIMALITY} or metadata_of(block).demands), unproven)
         if loosened:
             note = f"the model was loosened ({', '.join(loosened[:5])}), so the plan was checked against the model"

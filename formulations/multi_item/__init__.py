@@ -21,7 +21,8 @@ from ..core.metadata import metadata_of
 from ..core.registry import Conventions, Model
 from . import big_m, echelon, setup_path  # noqa: F401 - importing registers them
 from .lifting import SHARED_FEATURES, lifted_formulations
-from .parameters import RECEIPTS, revised, set_data
+from .parameters import RECEIPTS, cheapest_plant, revised, set_data
+from .routed_plans import read_routed_plan, write_schedule
 
 __all__: list[str] = []
 
@@ -30,11 +31,13 @@ def read_plan(model: Model, problem: MultiItem) -> MultiItemPlan:
     periods, flows = range(1, problem.periods + 1), []
     made, setup, carried = np.zeros((3, len(problem.items), problem.periods))
     for row, block in enumerate(model.item.values()):
-        if problem.carry_over:
+        if hasattr(block, "carried_over"):
             carried[row] = np.rint(values_of(block.carried_over, periods))
         made[row], setup[row] = read_lots(block, periods, carried[row])
         flows.append(read_flows(block, dict(zip(periods, made[row], strict=True))))
         flows[-1].get("supplies", {}).pop(RECEIPTS, None)  # the problem has them
+    if problem.is_routed:
+        return read_routed_plan(model, problem, made, setup, flows)
     return plan_of(problem, Plant.of(problem), made, setup, carried, flows)
 
 
@@ -44,6 +47,8 @@ def write_plan(model: Model, problem: MultiItem, plan: MultiItemPlan) -> None:
         single_item.write_plan(block, problem_of(block), plan.items[name])
         if problem.carry_over:
             write_values(block, carried_over=carried[row], ready=setup[row] + carried[row])
+    if problem.is_routed:
+        write_schedule(model, problem, plan)
     by_resource = (time for resource in problem.resources for time in plan.resource_overtime.get(resource.name, ()))
     write_values(model, overtime=by_resource if problem.capacity is None else plan.overtime)
 
@@ -91,7 +96,7 @@ class MultiItemConventions(Conventions):
         """Take the optimal plan that makes least. If an item had more left over than its rules call for, its last lot
         could be cut or dropped. That leaves more of its components in stock, and costs nothing unless the item pays as
         a way to use them up. Then its parts must be cut too, which only a constant floor on stock is sure to allow."""
-        plant, rigid = Plant.of(problem_of(model)), []
+        plant, rigid = cheapest_plant(problem_of(model)), []
         for block, is_component, firm in zip(model.item.values(), plant.usage.sum(axis=0) > 0, plant.firm, strict=True):
             entries = list(metadata_of(block).rules.values())
             rules = list(map(rule_of, entries))

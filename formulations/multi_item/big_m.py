@@ -25,6 +25,8 @@ machine m, in the period of their release:
     one_carried                   sum_i carried_over[i, t] <= 1
     unchanged_if_carried_through  unchanged[m, t] = sum_i carried_through[i, t]
     alone_if_unchanged            ready[i, t] - carried_through[i, t] + unchanged[m, t] <= 1
+
+With changeovers or alternative machines, `routing.py` and `changeovers.py` take the place of that.
 """
 
 from collections.abc import Callable
@@ -35,15 +37,18 @@ import pyomo.environ as pyo
 from ...data.lot_sizing import LotSizing
 from ...data.multi_item import MultiItem
 from ...data.multi_item.plant import Plant
-from ...data.multi_item.problem import OPENING_STATE
+from ...data.multi_item.problem import OPENING_STATE, ROUTING
+from ...data.multi_item.routes import Routes
 from ..core.build_record import BuildRecord
 from ..core.building import MAX_MODEL_SIZE, check_model_size
 from ..core.metadata import CAPACITY, Derived, derive, metadata_of
 from ..core.registry import Model, formulations_of, register_formulation
 from ..lot_sizing.big_m import CORE_SIZE, add_capacity_limit, add_decisions, declare_core, discounted_cost, largest_lot
+from .changeovers import CHANGEOVER_SIZE, add_ordered_sequences
 from .parameters import model_of_blocks, set_item_parameters, slots_of, with_lot_limits
+from .routing import Sequencer, add_routes
 
-FEATURES = ("backlog", "overtime", "resources", "receipts", "bill_of_materials", "carry_over", *OPENING_STATE)
+FEATURES = ("backlog", "overtime", "resources", "receipts", "bill_of_materials", "carry_over", *OPENING_STATE, *ROUTING)
 
 
 @register_formulation("big_m", kind="multi_item", supports=FEATURES, extensible=True)
@@ -55,14 +60,26 @@ def big_m(problem: MultiItem) -> Model:
     return core_model(problem, Plant.of(problem), "big_m")
 
 
-def core_model(problem: MultiItem, plant: Plant, name: str, *, like: str = "big_m", extra_size: int = 0) -> Model:
+def core_model(
+    problem: MultiItem,
+    plant: Plant,
+    name: str,
+    *,
+    like: str = "big_m",
+    extra_size: int = 0,
+    sequencer: Sequencer | None = None,
+) -> Model:
     """Extensions and edits treat each block as one of the single-item formulation `like`."""
     check_model_size(name, len(problem.items) * (CORE_SIZE * problem.periods + extra_size), size_advice(problem))
+    routes = Routes.of(problem, plant) if problem.is_routed else None
+    carries = problem.carry_over and not routes
+    if routes and not sequencer:
+        check_sequences_size(name, routes)
     model, items, single = model_of_blocks(problem, name), with_lot_limits(problem), formulations_of("lot_sizing")[like]
     blocks, last = list(model.item.values()), problem.periods
     for block in blocks:
         block.periods = pyo.RangeSet(last, doc="The periods, from 1")
-    set_item_parameters(model, plant, items)
+    set_item_parameters(model, routes.least_unit_costs() if routes else plant, items)
 
     for block, item, lead in zip(blocks, items.values(), plant.lead.tolist(), strict=True):
         block._lotsmith = BuildRecord(item, single, is_part=True)
@@ -81,15 +98,23 @@ def core_model(problem: MultiItem, plant: Plant, name: str, *, like: str = "big_
 
     for row, (block, item) in enumerate(zip(blocks, items.values(), strict=True)):
         _add_stock(block, users[row], may_backlog=item.backlog_cost is not None)
-        if problem.carry_over:
+        if carries:
             _add_carried_setups(block, first=int(plant.lead[row]) + 1 if plant.machine[row] >= 0 else last + 1)
-        _add_lots(block, item, ready=block.ready if problem.carry_over else block.setup)
+        _add_lots(block, item, ready=block.ready if carries else block.setup)
         derive(block, item, _add_firm_orders)
 
-    if problem.carry_over:
+    if carries:
         _add_machine_states(model, problem, plant)
-    add_shared_capacity(model, problem, item_time(model, problem))
+    time_used = add_routes(model, problem, routes, sequencer or add_ordered_sequences) if routes else None
+    add_shared_capacity(model, problem, time_used or item_time(model, problem))
     return model
+
+
+def check_sequences_size(name: str, routes: Routes) -> None:
+    pairs = sum(len(own.routes) ** 2 for own in routes.changeovers.values())
+    check_model_size(
+        name, CHANGEOVER_SIZE * pairs * routes.plant.periods, "use the default method, or split the problem"
+    )
 
 
 def _add_stock(block: Model, users: list[tuple[Model, float, int]], *, may_backlog: bool) -> None:
@@ -179,7 +204,8 @@ def add_shared_capacity(model: Model, problem: MultiItem, time_used: Callable[..
         for weight, at in zip(weights, slots_of(model), strict=True)
     )
     items = sum(block.total_cost for block in model.item.values())
-    model.total_cost = pyo.Objective(expr=items + overtime, doc="The discounted cost")
+    changeovers = sum(getattr(model, "cost_changing", {}).values())
+    model.total_cost = pyo.Objective(expr=items + overtime + changeovers, doc="The discounted cost")
 
 
 def _add_carried_setups(block: Model, first: int) -> None:

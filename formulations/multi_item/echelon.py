@@ -8,6 +8,7 @@ To the core of `big_m.py` this adds, with `net_demand` the echelon demand and D[
     stock_or_setup   echelon_stock[i, k-1] + sum_{t=k..l} (D[t, l] setup[i, t] + echelon_backlog[i, t]) >= D[k, l]
 
 Here j are the parents of i. With `carry_over`, a run's first period with a lot counts `ready` in place of `setup`.
+On routes it counts `set_up_for`, and the later periods count `start_up`, each summed over the item's machines.
 """
 
 from functools import partial
@@ -18,12 +19,15 @@ from pydantic import Field
 
 from ...data.multi_item import MultiItem
 from ...data.multi_item.plant import Plant
+from ...data.multi_item.routes import Routes
 from ..components.ls_inequalities import add_intervals
 from ..components.single_item import SingleItem, spans_of
-from ..core.metadata import STOCK, UNSUPPLIED, strengthen
+from ..core.metadata import SEQUENCES, STOCK, UNSUPPLIED, strengthen
 from ..core.registry import Model, register_formulation
 from ..lot_sizing.parameters import add_spans
-from .big_m import FEATURES, core_model
+from .big_m import FEATURES, check_sequences_size, core_model
+from .changeovers import add_connected_sequences
+from .routing import Sequencer, add_rows, setups_of
 
 
 @register_formulation("echelon", kind="multi_item", supports=FEATURES, extensible=True)
@@ -33,16 +37,23 @@ def echelon(problem: MultiItem, *, window: Annotated[int, Field(ge=1)] = 8) -> M
     Echelon stock is that of Clark and Scarf (1960), and its use in a MIP that of Pochet and Wolsey (2006). Here it is
     counted beyond what lot-for-lot MRP would have made, which takes in lead times, initial stock and receipts.
     """
+    if problem.is_routed:
+        check_sequences_size("echelon", Routes.of(problem))
+    return echelon_model(problem, window, add_connected_sequences)
+
+
+def echelon_model(problem: MultiItem, window: int, sequencer: Sequencer) -> Model:
     plant, window = Plant.of(problem), min(window, problem.periods)
     size = problem.periods * window * (window + 1) // 4
-    model = core_model(problem, plant, "echelon", like="big_m_ls", extra_size=size)
+    model = core_model(problem, plant, "echelon", like="big_m_ls", extra_size=size, sequencer=sequencer)
     names, goes_into = problem.names, plant.usage.T.tocsr()
     for row in plant.order:
         parents = zip(goes_into[[row]].indices, goes_into[[row]].data.tolist(), strict=True)
         users = [(names[parent], quantity, int(plant.lead[parent])) for parent, quantity in parents]
         late, lead = bool(plant.may_backlog[row]), int(plant.lead[row])
         inequalities = partial(_add_inequalities, window=window, users=users, may_backlog=late, lead=lead)
-        strengthen(model.item[names[row]], None, inequalities, [STOCK, UNSUPPLIED], follows_parameters=True)
+        premises = [STOCK, UNSUPPLIED, *[SEQUENCES] * problem.is_routed]
+        strengthen(model.item[names[row]], None, inequalities, premises, follows_parameters=True)
     return model
 
 
@@ -72,14 +83,32 @@ def _add_inequalities(
         doc="Echelon stock and production meet echelon demand",
     )
     # A setup that is carried into a later period of a run was in an earlier one too, unless it is the initial setup.
-    ready = getattr(block, "ready", block.setup)
+    ready, started = getattr(block, "ready", block.setup), block.setup
+    if hasattr(block, "machines"):
+        ready, started = _on_any_machine(block, lead)
     echelon_item = SingleItem(
         end,
         block.production,
         ready,
-        start_up={t: (ready if t == lead + 1 else block.setup)[t] for t in block.periods},
+        start_up={t: (ready if t == lead + 1 else started)[t] for t in block.periods},
         span_demand=block.span_demand,
         held=[0, *block.echelon_stock.values()],
         owed=block.echelon_backlog if may_be_late else None,
     )
     add_intervals(block, echelon_item)
+
+
+def _on_any_machine(block: Model, lead: int) -> tuple[Any, Any]:
+    """By period of arrival, a variable for how many machines are set up for an item, and one for its new setups."""
+    model, name, periods = block.parent_block(), block.index(), list(block.periods)[lead:]
+    ready = {t: [model.set_up_for[machine, name, t - lead] for machine in block.machines] for t in periods}
+    started = {t: setups_of(model, name, t - lead, lead) for t in periods}
+
+    def summed(what: str, terms: dict[int, list[Any]]) -> dict[int, Any]:
+        if len(block.machines) == 1:
+            return dict(block.setup.items()) | {t: only for t, (only,) in terms.items()}
+        block.add_component(what, count := pyo.Var(periods, bounds=(0, None), doc="Summed over its machines"))
+        add_rows(block, f"{what}_sum", {t: count[t] == sum(terms[t]) for t in periods}, "Its machines add up")
+        return dict(block.setup.items()) | dict(count.items())
+
+    return summed("machines_ready", ready), summed("machines_started", started)

@@ -1,6 +1,7 @@
 """A factory's sets, and its data as mutable parameters, so that a model can take new data without a rebuild."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,14 +11,18 @@ from ...data.core.errors import InputError, check_size, unknown_name
 from ...data.core.fields import MAX_MAGNITUDE, Floats
 from ...data.lot_sizing import LotSizing
 from ...data.multi_item import MultiItem, Resource
+from ...data.multi_item.parts import MATRICES
 from ...data.multi_item.plant import Plant
 from ...data.multi_item.requirements import least_made, least_made_or_owed, most_made
+from ...data.multi_item.routes import Routes
 from ..components.stock import set_parameter
 from ..core.build_record import problem_of, record_of
 from ..core.metadata import metadata_of
 from ..core.registry import Formulation, Model
 from ..editing.ports import add_own_supply
 from ..lot_sizing import parameters as single_item
+from .changeovers import set_changeover_data
+from .routing import machines_of, set_route_parameters
 
 MAX_MODEL_ITEMS = 5_000
 RECEIPTS = "open_receipts"
@@ -27,7 +32,7 @@ _BY_PERIOD = {
     "overtime_limit": "The most overtime in a period",
     "overtime_cost": "The cost of a unit of overtime",
 }
-_BY_RESOURCE = (*_BY_PERIOD, "initial_setup")
+_BY_RESOURCE = (*_BY_PERIOD, "initial_setup", *MATRICES)
 _BY_ITEM = {"unit_time": "The time that a unit takes", "setup_time": "The time that a setup takes"}
 _FIXED = ("bill_of_materials", "carry_over", "discount", "extensions")
 
@@ -82,15 +87,20 @@ def item_problems(problem: MultiItem, single: Formulation) -> dict[str, LotSizin
 def with_lot_limits(problem: MultiItem) -> dict[str, LotSizing]:
     """Each item's problem, with the lot that fills a period as its capacity."""
     alone, plant = problem.single_items(), Plant.of(problem)
-    available = plant.capacity + plant.overtime_limit
-    limited = np.isfinite(available).all(axis=1)
-    for row, name in enumerate(problem.names):
-        if (used := limited & (plant.unit_time[:, row] > 0)).any():
-            unit_time, setup_time = plant.unit_time[used, row, None], plant.setup_time[used, row, None]
-            room = np.clip(available[used] - setup_time * (not problem.carry_over), 0, unit_time * MAX_MAGNITUDE / 2)
-            by_arrival = np.append(np.zeros(plant.lead[row]), (room / unit_time).min(axis=0))
-            alone[name] = alone[name].replace(capacity=by_arrival[: problem.periods])
+    if problem.is_routed:
+        routes = Routes.of(problem, plant)
+        limits = routes.by_item(routes.largest_lots())
+    else:
+        limits = replace(plant, setup_time=plant.setup_time * (not problem.carry_over)).largest_lots()
+    for name, limit in zip(problem.names, limits, strict=True):
+        if np.isfinite(limit).all():
+            alone[name] = alone[name].replace(capacity=np.minimum(limit, MAX_MAGNITUDE / 2))
     return alone
+
+
+def cheapest_plant(problem: MultiItem) -> Plant:
+    """The plant from which big-Ms follow."""
+    return Routes.of(problem).least_unit_costs() if problem.is_routed else Plant.of(problem)
 
 
 def set_item_parameters(model: Model, plant: Plant, items: Mapping[str, LotSizing]) -> None:
@@ -138,7 +148,8 @@ def _with_times(problem: MultiItem, times: Mapping[str, Any]) -> list[Resource]:
             rows = zip(problem.resources, np.reshape(values, (len(own), -1)), strict=True)
             values = {one.name: row for one, row in rows if np.any(row != one.series(field, problem.periods))}
         if not isinstance(values, Mapping):
-            example = {next(iter(own)): 40 if field in _BY_PERIOD else problem.names[0]}
+            entry = {problem.names[0]: {problem.names[-1]: 8}} if field in MATRICES else problem.names[0]
+            example = {next(iter(own)): 40 if field in _BY_PERIOD else entry}
             raise InputError(f"{field} needs the resources' names, as in {field}={example}")
         for name, value in values.items():
             if str(name) not in own:
@@ -163,14 +174,21 @@ def set_data(model: Model, new: MultiItem) -> None:
         if changed := item.features() ^ records[name].problem.features():
             what = "backlog" if "backlog" in changed else "a limit on its lots"
             raise InputError(f"item {name}: adding or removing {what} changes the model's structure; build it again")
+    if by_hand := {"time_changing", "cost_changing"}.intersection(
+        record_of(model).edits(model).names if new.is_routed else ()
+    ):
+        raise InputError(f"{min(by_hand)} was edited, and new data would overwrite it; use add_time or add_cost")
     if linked:
-        set_item_parameters(model, Plant.of(new), items)
+        set_item_parameters(model, cheapest_plant(new), items)
     for (name, item), own in zip(items.items(), new.items, strict=True):
         if not linked:
             single_item.set_parameters(model.item[name], item)
             _supply_receipts(model.item[name], own.receipts_by_period())
         records[name].problem = item
     set_parameters(model, new)
+    if new.is_routed:
+        set_route_parameters(model, new, routes := Routes.of(new))
+        set_changeover_data(model, machines_of(new, routes))
 
 
 def _supply_receipts(block: Model, receipts: Floats) -> None:
@@ -182,11 +200,12 @@ def _supply_receipts(block: Model, receipts: Floats) -> None:
 
 
 def _fixed(problem: MultiItem) -> dict[str, object]:
-    routings = [(item.resource, *(use.resource for use in item.other_resources)) for item in problem.items]
+    routings = [(item.machines, *(use.resource for use in item.other_resources)) for item in problem.items]
     return {
         "the items' names and order": problem.names,
         "the resources' names and order": (problem.capacity is None, [resource.name for resource in problem.resources]),
         "the resources that each item uses": routings,
+        "the machines with changeovers": [(one.name, one.one_item_per_period) for one in problem.sequenced_resources],
         "the lines of the bill of materials": {
             (line.parent, line.component): line.quantity for line in problem.bill_of_materials
         },

@@ -22,6 +22,8 @@ from ..core.settings import Settings
 from ..solving.models import solve_model
 from ..solving.verification import with_added_costs
 
+_DECISIONS = ("production", "setup", "carried_over", "made_on", "set_up_for", "changeover", "first_setup")
+
 
 def with_extensions(problem: Problem, plan: Plan, evaluation: Evaluation) -> Evaluation:
     """The problem's own `evaluation`, with what the extensions charge and whether the plan keeps them."""
@@ -52,7 +54,7 @@ def _held_in_the_model(model: Model, plan: Plan) -> Evaluation | None:
     """Lots and setups are the plan's. Flows that it does not state, such as what is bought in, are the cheapest."""
     model.given = pyo.ConstraintList()
     for variable, value in conventions_of(problem_of(model).kind).decisions(model, problem_of(model), plan):
-        if variable.parent_component().local_name in ("production", "setup", "carried_over"):
+        if variable.parent_component().local_name in _DECISIONS:
             model.given.add(variable == value)
     for block in built_blocks(model):
         own, metadata = dict(plan)["items"][block.index()] if record_of(block).is_part else plan, metadata_of(block)
