@@ -1,4 +1,4 @@
-"""Changeovers and alternative machines in a problem, and what a plan with them costs. The figures are worked by hand."""
+"""Changeovers and alternative machines in a problem, and what a plan with them costs. Figures are worked by hand."""
 
 import numpy as np
 import pandas as pd
