@@ -11,7 +11,7 @@ from ..data.core.solution import Solution
 from ..data.stochastic_production import StochasticProduction, StochasticProductionPlan
 from ..data.stochastic_production.costing import by_node, node_stock, outcomes
 from ..data.stochastic_production.steps import Integers
-from ..solvers.stochastic_production import ForecastHorizon, RollingHorizon
+from ..solvers.stochastic_production import ForecastHorizon, RollingHorizon, SolutionHorizon
 from .plots import ACCENT, DEMAND, PRODUCTION, SHORTAGE, STOCK, label_periods, literal, prepare_axes
 from .text import show
 from .trees import plot_tree
@@ -37,12 +37,14 @@ def plot_solution(solution: Solution, ax: Axes | None = None) -> Axes:
     return plot_tree(tree, made, ax, backlog=owed, flows=plan.flows, title=f"Production by scenario, {cost}")
 
 
-def plot_horizon(result: ForecastHorizon | RollingHorizon, ax: Axes | None = None) -> Axes:
-    """The two bounds on the first production closing in on each other, or the periods of a rolling run."""
+def plot_horizon(result: ForecastHorizon | RollingHorizon | SolutionHorizon, ax: Axes | None = None) -> Axes:
+    """The two bounds on the first production closing in on each other, a rolling run, or one forecast's optima."""
     if isinstance(result, RollingHorizon):
         return _plot_run(result, ax)
+    if isinstance(result, SolutionHorizon):
+        return _plot_optima(result, ax)
     if not isinstance(result, ForecastHorizon):
-        raise InputError(f"expected a ForecastHorizon or a RollingHorizon, not {type(result).__name__}")
+        raise InputError(f"expected a ForecastHorizon, RollingHorizon or SolutionHorizon, not {type(result).__name__}")
     horizon, (least, most) = result.forecast_horizon, result.production_range
     title = f"Forecast horizon {horizon}: make {least}" if horizon else f"No horizon yet: make {least} to {most}"
     ax = prepare_axes(ax, title, "periods of forecast", "first production")
@@ -54,6 +56,18 @@ def plot_horizon(result: ForecastHorizon | RollingHorizon, ax: Axes | None = Non
     if horizon:
         ax.plot(horizon, least, "o", color=STOCK, markersize=15, fillstyle="none", mew=2, label="certified")
     ax.set(xlim=(0.5, len(periods) + 0.5), ylim=(min(*lower, *upper) - 0.5, max(*lower, *upper) + 0.5))
+    return _finished(ax)
+
+
+def _plot_optima(result: SolutionHorizon, ax: Axes | None) -> Axes:
+    ax = prepare_axes(ax, result.headline.capitalize(), "periods of forecast", "first production")
+    periods, least, most = result.table().values()
+    if least != most:
+        ax.plot(periods, most, color=ACCENT, marker=".", label="largest optimum")
+    ax.plot(periods, least, color=PRODUCTION, marker="o", label="optimum if demand then stops")
+    if result.first_production is not None:
+        ax.axhline(result.first_production, color=STOCK, linestyle="--", label="for the whole forecast")
+    ax.set(xlim=(0.5, len(periods) + 0.5), ylim=(least[0] - 0.5, most[-1] + 0.5))
     return _finished(ax)
 
 

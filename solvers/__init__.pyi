@@ -39,8 +39,10 @@ from .solving.window_heuristics import fix_and_optimise as fix_and_optimise
 from .solving.window_heuristics import relax_and_fix as relax_and_fix
 from .stochastic_production import ForecastHorizon as ForecastHorizon
 from .stochastic_production import RollingHorizon as RollingHorizon
+from .stochastic_production import SolutionHorizon as SolutionHorizon
 from .stochastic_production import forecast_horizon as forecast_horizon
 from .stochastic_production import rolling_horizon as rolling_horizon
+from .stochastic_production import solution_horizon as solution_horizon
 from .workflows.batch import CatalogueSolution as CatalogueSolution
 from .workflows.batch import solve_catalogue as solve_catalogue
 from .workflows.comparison import Comparison as Comparison

@@ -10,7 +10,7 @@ from ..source import Source, SourceOptions
 
 if TYPE_CHECKING:
     from ...data.stochastic_production import StochasticProduction
-    from ...solvers.stochastic_production import ForecastHorizon, RollingHorizon
+    from ...solvers.stochastic_production import ForecastHorizon, RollingHorizon, SolutionHorizon
 
 
 def horizon(
@@ -25,6 +25,12 @@ def horizon(
     uncertain_costs: Annotated[
         bool, typer.Option("--uncertain-costs", help="Let later costs be anything within the range of those given.")
     ] = False,
+    solution: Annotated[
+        bool, typer.Option("--solution", help="Find the solution horizon: for this forecast alone.")
+    ] = False,
+    then: Annotated[
+        str | None, typer.Option(help="The demand that follows it: nothing (the default), last or repeat.")
+    ] = None,
     rolling: Annotated[
         bool, typer.Option("--rolling", help="Also run through the periods, and certify again in each.")
     ] = False,
@@ -48,9 +54,13 @@ def horizon(
     as_json: JsonFlag = False,
 ) -> None:
     """Find how far ahead demand must be forecast to be sure of the first production."""
+    from ...data.core.errors import InputError
     from ...data.files.source import only_item
-    from ...solvers.stochastic_production import forecast_horizon, rolling_horizon
+    from ...solvers.stochastic_production import forecast_horizon, rolling_horizon, solution_horizon
 
+    solution, rolling = solution or then is not None, rolling or realised is not None or seed is not None
+    if solution and (uncertain_costs or rolling):
+        raise InputError("a solution horizon is for one known future, so it takes no --uncertain-costs or rolling run")
     SavingOptions(out, plot).check(source, "stochastic_production")
     refuse_overwriting("--out", out, against)
     demand = None if realised is None else _numbers(realised)
@@ -58,10 +68,13 @@ def horizon(
     problem: Any
     problem, fit = only_item(sales[0]).fitted() if sales else (reading.load_problem(source), None)
     how: dict[str, Any] = {"method": method, "solver": solver, "uncertain_costs": uncertain_costs}
-    found, run = forecast_horizon(problem, **how), None
+    found: ForecastHorizon | SolutionHorizon
+    if solution:
+        found = solution_horizon(problem, method, then="nothing" if then is None else then, solver=solver)
+    else:
+        found = forecast_horizon(problem, **how)
     dominance = None if against is None else _dominance(problem, against)
-    if rolling or demand is not None or seed is not None:
-        run = rolling_horizon(problem, demand, seed=seed, **how)
+    run = rolling_horizon(problem, demand, seed=seed, **how) if rolling else None
     content = found.to_dict() | ({"rolling": run.to_dict()} if run else {})
     content |= {"dominance": dominance} if dominance else {}
     content |= {"fitted_demand": fit.summary()} if fit else {}
@@ -101,7 +114,10 @@ def _dominance(problem: "StochasticProduction", source: str) -> list[str]:
 
 
 def _print(
-    fitted: str | None, found: "ForecastHorizon", run: "RollingHorizon | None", dominance: list[str] | None
+    fitted: str | None,
+    found: "ForecastHorizon | SolutionHorizon",
+    run: "RollingHorizon | None",
+    dominance: list[str] | None,
 ) -> None:
     from ...reports.text import columns_table, plain_console
 

@@ -106,7 +106,7 @@ def forecast_horizon(
         objective=cost,
         bound=cost,
         upper_objective=bracket.cost("upper", used),
-        decisions=tuple(map(DecisionBounds, range(1, used + 1), _filled(lower, 1, used), _filled(upper, 1, used))),
+        decisions=tuple(map(DecisionBounds, range(1, used + 1), filled(lower, 1, used), filled(upper, 1, used))),
         discretisation=problem.discretisation(),
         notes=(*conditions(tails), *([] if horizon else [ran_out])),
     )
@@ -155,12 +155,12 @@ def conditions(tails: Tails) -> list[str]:
     return notes + demand_notes(tails.problem)
 
 
-def _filled(decision: Callable[[int], int], first: int, last: int) -> list[int]:
+def filled(decision: Callable[[int], int], first: int, last: int) -> list[int]:
     """A monotone function on `first..last`, evaluated only where it changes."""
     if decision(first) == decision(last):
         return [decision(first)] * (last - first + 1)
     middle = (first + last) // 2
-    return _filled(decision, first, middle) + _filled(decision, middle + 1, last)
+    return filled(decision, first, middle) + filled(decision, middle + 1, last)
 
 
 class RecursiveBracket:
