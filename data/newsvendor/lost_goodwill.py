@@ -57,30 +57,44 @@ class LostGoodwill:
 
     def play(self, plan: NewsvendorPlan) -> tuple[dict[str, float], dict[str, list[float]]]:
         """A plan's discounted costs, and what to expect of each period."""
-        problem, chances = self.problem, np.ones(1)
+        problem, chances = self.problem, np.ones((1, 1))  # by row, and by the stock that was kept
         if len(plan.later) not in (0, problem.periods - 1):
             raise InputError(f"the plan has stock for {len(plan.later) + 1} periods, but periods is {problem.periods}")
         costs: dict[str, float] = {}
         path: dict[str, list[float]] = {"demand": [], "stock": [], "unmet": [], "stockout_probability": []}
-        for period, count in enumerate(self.rows):
-            rows, rule = (
-                np.arange(count),
-                np.array(plan.later[period - 1] if period and plan.later else [plan.stock_level]),
-            )
+        if problem.keep_stock:
+            check_size("states in a period", self.rows[-1] * (plan.highest + 1), MAX_CELLS, _ADVICE)
+        for period in range(problem.periods):
+            rule = np.array(plan.later[period - 1] if period and plan.later else [plan.stock_level])
             if (rule % 1).any():
                 raise InputError(f"over several periods stock is whole units, not {rule[rule % 1 > 0][0]:g}")
             if len(rule) > 1 and not problem.lost_custom:
                 raise InputError("the plan's stock depends on the demand unmet, which needs lost_custom")
-            stock, means = rule[np.minimum(rows, len(rule) - 1)], self.means[:count, 0]
+            rows, kept = np.nonzero(chances)
+            stock, means = plan.stock_after_buying(period + 1, rows, kept), self.means[rows, 0]
+            chances = chances[rows, kept]
             columns = np.minimum(stock, self.stocks[-1]).astype(int)
             risk, short = self.risk[rows, columns], self.short[rows, columns]
-            for name, cost in self._parts(stock, risk, short, means).items():
+            for name, cost in self._parts(stock, risk, short, means, kept).items():
                 costs[name] = costs.get(name, 0.0) + problem.discount**period * float(chances @ cost)
             for series, values in zip(path.values(), (means, stock, short, risk), strict=True):
                 series.append(float(chances @ values))
-            if period + 1 < problem.periods:
-                chances = self.moves(period, rows, columns).T @ chances
+            if period + 1 < problem.periods and problem.keep_stock:
+                chances = self._left_over(period, rows, stock.astype(int), chances)
+            elif period + 1 < problem.periods:
+                chances = (self.moves(period, rows, columns).T @ chances)[:, None]
         return costs, path
 
-    def _parts(self, stock: Any, risk: Floats, short: Floats, means: Floats) -> dict[str, Any]:
-        return self.problem.priced(stock, risk, short, sold=means - short, left=stock - means + short)
+    def _left_over(self, period: int, rows: Any, stock: Any, chances: Floats) -> Floats:
+        """The chances of the next period's rows and opening stocks, from those of these rows and stocks."""
+        following, width = self.rows[period + 1], stock.max() + 1
+        states, same = np.unique(rows * width + stock, return_inverse=True)
+        (rows, stock), merged = np.divmod(states, width), np.bincount(same, chances)
+        found = np.zeros((following, width))
+        for demand in self.stocks:
+            reached = np.minimum(rows + np.maximum(demand - stock, 0), following - 1), np.maximum(stock - demand, 0)
+            np.add.at(found, reached, merged * self.masses[rows, demand])
+        return found
+
+    def _parts(self, stock: Any, risk: Floats, short: Floats, means: Floats, kept: Any = 0) -> dict[str, Any]:
+        return self.problem.priced(stock, risk, short, sold=means - short, left=stock - means + short, kept=kept)

@@ -44,15 +44,17 @@ class Newsvendor(Problem):
     scenarios: Annotated[Count, Field(ge=2, le=MAX_SCENARIOS)] = 400
     """How many values stand for continuous demand in the formulations."""
     periods: Annotated[Count, Field(ge=1, le=MAX_PERIODS)] = 1
-    """Each buys its own stock, and what is left over is not kept."""
+    keep_stock: bool = False
+    """Whether what a period leaves over opens the next. Otherwise each buys all of its own."""
     lost_custom: NonNegative = 0.0
     """Mean demand falls by this for every unit that goes unmet."""
     discount: Discount = 1.0
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if self.periods == 1 and (self.lost_custom or self.discount < 1):
-            raise ValueError(f"{'lost_custom' if self.lost_custom else 'discount'} needs periods above 1")
+        for name in ("lost_custom", "discount", "keep_stock") if self.periods == 1 else ():
+            if getattr(self, name) != type(self).model_fields[name].default:
+                raise ValueError(f"{name} needs periods above 1")
         if self.periods > 1 and not is_poisson(self.demand):
             raise ValueError("periods above 1 need a poisson demand with a mean above 0")
         for name in ("price_slope", "max_stockout_probability", "min_fill_rate") if self.periods > 1 else ():
@@ -98,7 +100,8 @@ class Newsvendor(Problem):
         return level
 
     def features(self) -> frozenset[str]:
-        used = {"price_slope": self.price_slope, "horizon": self.periods > 1, "lost_custom": self.lost_custom}
+        used = {name: getattr(self, name) for name in ("price_slope", "lost_custom", "keep_stock")}
+        used["horizon"] = self.periods > 1
         return frozenset(name for name, in_use in used.items() if in_use)
 
     def loss(self, stock_level: ArrayLike) -> Any:
@@ -106,7 +109,7 @@ class Newsvendor(Problem):
         return sum(self._parts(np.asarray(stock_level, dtype=float)).values())
 
     def plan(self, stock_level: float) -> NewsvendorPlan:
-        """A given level, with the service that it gives. Over several periods, it is held in each."""
+        """A given level, with the service that it gives. Over several periods, each brings its stock up to it."""
         return self.measured(NewsvendorPlan(stock_level=stock_level))
 
     def measured(self, plan: NewsvendorPlan) -> NewsvendorPlan:
@@ -124,7 +127,9 @@ class Newsvendor(Problem):
             raise InputError(f"expected a NewsvendorPlan, such as problem.plan(level), not {type(plan).__name__}")
         if plan.later and self.periods == 1:
             raise InputError("the plan has stock for later periods, but the problem has one")
-        level, service = max([plan.stock_level, *map(max, plan.later)]), self.measured(plan)
+        if plan.top_ups and not self.keep_stock:
+            raise InputError("the plan has top_ups of the stock that is left over, which need keep_stock")
+        level, service = plan.highest, self.measured(plan)
         broken = service_violations(
             service.stockout_probability or 0, self.max_stockout_probability, service.fill_rate or 0, self.min_fill_rate
         )
@@ -155,10 +160,10 @@ class Newsvendor(Problem):
         sold = np.where(level <= demand.low, level, demand.mean - short)
         return self.priced(level, demand.sf(level), short, sold=sold, left=demand.leftover(level))
 
-    def priced(self, level: Any, risk: Any, short: Any, *, sold: Any, left: Any) -> dict[str, Any]:
-        """The parts of a period's loss, from its stockout probability and its expected units."""
+    def priced(self, level: Any, risk: Any, short: Any, *, sold: Any, left: Any, kept: Any = 0) -> dict[str, Any]:
+        """The parts of a period's loss, from its stockout probability and its units; those `kept` are not bought."""
         return {
-            "unit": level * (self.unit_cost - self.price_slope * level),
+            "unit": (level - kept) * (self.unit_cost - self.price_slope * level),
             "holding": self.holding_cost * (level if self.holding_basis == "start" else left),
             "stockout": self.stockout_penalty * risk,
             "shortage": self.shortage_cost * short,

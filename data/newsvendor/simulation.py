@@ -14,16 +14,16 @@ def simulate_policy(problem: Newsvendor, plan: NewsvendorPlan, *, runs: int | No
     problem.evaluate(plan)  # refuses a plan that does not fit the problem
     runs, generator = Draws(runs=runs, seed=seed).start(problem.periods)
     costs: dict[str, Any] = defaultdict(float)
-    unmet = np.zeros(runs)
+    unmet, kept = np.zeros((2, runs))
     for period in range(problem.periods):
-        rule = np.array(plan.later[period - 1] if period and plan.later else [plan.stock_level])
-        stock = rule[np.minimum(unmet, len(rule) - 1).astype(int)]
+        stock = plan.stock_after_buying(period + 1, unmet, kept)
         if problem.lost_custom:
             demand = generator.poisson(np.maximum(problem.demand.mean - problem.lost_custom * unmet, 0)).astype(float)
         else:
             demand = problem.demand.sample(runs, generator)
         sold = np.minimum(demand, stock)
-        for part, cost in problem.priced(stock, demand > stock, demand - sold, sold=sold, left=stock - sold).items():
+        parts = problem.priced(stock, demand > stock, demand - sold, sold=sold, left=stock - sold, kept=kept)
+        for part, cost in parts.items():
             costs[part] += problem.discount**period * cost
-        unmet += demand - sold
+        unmet, kept = unmet + demand - sold, (stock - sold) * problem.keep_stock
     return Estimate.of(costs)

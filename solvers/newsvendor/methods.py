@@ -1,6 +1,7 @@
 """The newsvendor's methods: a global search of the loss, a recursion over periods, and what every answer is told."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -8,11 +9,13 @@ import numpy as np
 
 from ...data.core.distributions import ContinuousDistribution, DiscreteDistribution
 from ...data.core.errors import UnsupportedError
+from ...data.core.fields import Floats
 from ...data.core.rounding import first_true
 from ...data.core.solution import Solution
 from ...data.newsvendor import Newsvendor, NewsvendorPlan
 from ...data.newsvendor.lost_goodwill import LostGoodwill
 from ...data.newsvendor.penalties import penalties_at
+from ...data.newsvendor.plan import TopUp
 from ..core.branch_and_bound import IntervalSearch
 from ..core.registry import Diagnostics, Result, Strategy, register_method
 from ..core.settings import same_cost
@@ -34,25 +37,44 @@ def global_search(problem: Newsvendor) -> Result:
     return Result(plan=plan, objective=found.loss, status="feasible", bound=found.bound, notes=(note,))
 
 
-@register_method("recursion", kind="newsvendor", supports=("horizon", "lost_custom"))
+@register_method("recursion", kind="newsvendor", supports=("horizon", "lost_custom", "keep_stock"))
 def recursion(problem: Newsvendor) -> Result:
     """Backward recursion over several periods, in which goodwill can be lost.
 
-    The state is the demand unmet so far.
+    The state is the demand unmet so far, and any stock that was kept.
     """
     if problem.periods == 1:
         raise UnsupportedError("recursion needs several periods")
     goodwill = LostGoodwill(problem)
     losses, values, rules = goodwill.losses, np.zeros(1), []
-    for count in reversed(goodwill.rows):
+    width, top_ups = losses.shape[1], list[TopUp]()
+    savings = np.zeros((1, width))  # what the stock that is kept saves against opening with none
+    for period, count in reversed(list(enumerate(goodwill.rows, 1))):
         later = values[np.minimum(np.arange(count + len(goodwill.stocks)), len(values) - 1)]
         future = (1 - goodwill.risk[:count]) * later[:count, None]
         for unmet in goodwill.stocks[1:]:
             future[:, :-unmet] += goodwill.masses[:count, unmet:] * later[unmet : unmet + count, None]
-        totals = losses[:count] + problem.discount * future[:, : losses.shape[1]]
+        saved = savings[np.minimum(np.arange(count), len(savings) - 1)]
+        for demand in range(width - 1) if problem.keep_stock else ():
+            future[:, demand:width] -= goodwill.masses[:count, demand, None] * saved[:, : width - demand]
+        totals = losses[:count] + problem.discount * future[:, :width]
         values = totals.min(axis=1)
         rules.append(totals.argmin(axis=1).tolist())
-    return Result(plan=NewsvendorPlan(stock_level=rules[-1][0], later=rules[-2::-1]), objective=float(values[0]))
+        if problem.keep_stock and period > 1:
+            least = np.minimum.accumulate(totals[:, ::-1], axis=1)[:, ::-1]
+            savings = values[:, None] - least + problem.unit_cost * np.arange(width)
+            top_ups[:0] = _top_ups(period, totals, least)
+    plan = NewsvendorPlan(stock_level=rules[-1][0], later=rules[-2::-1], top_ups=top_ups)
+    return Result(plan=plan, objective=float(values[0]))
+
+
+def _top_ups(period: int, totals: Floats, least: Floats) -> Iterator[TopUp]:
+    """The loss is not convex, so above its best stock there can be more stretches from which it pays to buy."""
+    above = np.arange(totals.shape[1]) > totals.argmin(axis=1)[:, None]
+    buys = above & (totals - least > 1e-12 * np.abs(totals).max(axis=1, keepdims=True))
+    for unmet, first in zip(*np.nonzero(buys[:, 1:] & ~buys[:, :-1]), strict=True):
+        level = first + 1 + totals[unmet, first + 1 :].argmin()
+        yield TopUp(period=period, unmet=int(unmet), from_stock=int(first + 1), stock_level=int(level))
 
 
 def _implied(problem: Newsvendor, level: float) -> dict[str, float]:
