@@ -13,6 +13,7 @@ def advise(
         str | None, typer.Option(metavar="LIST|TABLE", help="Demand by period so far, as [120,250] or in a file.")
     ] = None,
     stock: Annotated[float | None, typer.Option(help="Today's stock; negative for backlog.")] = None,
+    forecast: Annotated[float | None, typer.Option(help="Today's forecast, for a problem with ratio_sigma.")] = None,
     period_length: Annotated[
         int, typer.Option(min=1, help="The periods of --seen that make up one of the model's, as in fit.")
     ] = 1,
@@ -40,7 +41,7 @@ def advise(
     problem: Any = reading.load_problem(source)
     left = problem.periods + 1 - len(demand) if labels and problem.kind == "life_cycle" else 0
     dates = later_labels(labels, left * period_length, TableOptions(**flags))
-    advice = life_cycle.advise(problem, demand, stock, dates=dates and dates[::period_length])
+    advice = life_cycle.advise(problem, demand, stock, dates=dates and dates[::period_length], forecast=forecast)
     if as_json:
         print_json(asdict(advice))
     else:

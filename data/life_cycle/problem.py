@@ -42,34 +42,36 @@ from ..uncertainty.scenario_tree.discretising import (
     TreeMethod,
     branches_by_period,
     count_nodes,
-    discretise_stages,
 )
 from ..uncertainty.scenario_tree.paths import reduced
 from ..uncertainty.scenario_tree.reading import TreeField
 from ..uncertainty.scenario_tree.tree import check_tree_size
 from ..uncertainty.stochastic_lot_sizing import CurveTerm, SideConstraints, StochasticLotSizing, nodes_by_curve
 from .plan import LifeCyclePlan, cost_tree_plan, node_decisions
+from .ratios import JointShocks, UnshiftedShocks
 from .revision import Forecaster, LognormalShocks, Revision, rounded
 from .simulation import integrate_policy
 
 MAX_BREAKPOINTS = 20
 PriorWeight = Annotated[NonNegative, Field(le=1e6)]
-TREE_FEATURES = ("piecewise_backlog", "prior_weight", "forecaster")
+TREE_FEATURES = ("piecewise_backlog", "prior_weight", "forecaster", "unshifted", "ratio_sigma")
 """What a method supports if it takes all demand from `tree()`."""
 MAX_SIGMA, MAX_MU = 3.0, 50.0
+_JOINT = ("ratio_sigma", "ratio_mu", "correlation")
+_LOGNORMAL_DEFAULTS: dict[str, Any] = {"mu": None, "unshifted": False, "tree_method": "bins"} | dict.fromkeys(_JOINT)
 
 _NUMBERS: TypeAdapter[tuple[float, ...]] = TypeAdapter(tuple[Number, ...], config={"defer_build": True})
 
 
-def _log_means(value: Any) -> float | tuple[float, ...]:
+def _within(limit: float, what: str, value: Any) -> float | tuple[float, ...]:
     """One number or one for each period, of either sign."""
     by_period = isinstance(value, list | tuple) or getattr(value, "ndim", 0) > 0
     try:
         numbers = _NUMBERS.validate_python(list(value) if by_period else [value])
     except ValidationError as error:
         raise explain(error) from None
-    if any(abs(number) > MAX_MU for number in numbers):
-        raise ValueError(f"is the mean of a logarithm, and must be within ±{MAX_MU:g}")
+    if any(abs(number) > limit for number in numbers):
+        raise ValueError(f"is {what}, and must be within ±{limit:g}")
     return numbers if by_period else numbers[0]
 
 
@@ -79,7 +81,12 @@ def _function(value: Any) -> Any:
     return value
 
 
-_LogMeans = Annotated[Any, PlainValidator(_log_means, json_schema_input_type=Number | tuple[Number, ...])]
+def _signed(limit: float, what: str) -> PlainValidator:
+    return PlainValidator(lambda value: _within(limit, what, value), json_schema_input_type=Number | tuple[Number, ...])
+
+
+_LogMeans = Annotated[Any, _signed(MAX_MU, "the mean of a logarithm")]
+_Correlations = Annotated[Any, _signed(1, "a correlation")]
 
 
 class BacklogCurve(PiecewiseCost):
@@ -134,6 +141,13 @@ class LifeCycle(Problem):
     sigma: PerPeriod | None = None
     mu: _LogMeans | None = None
     """With `sigma`, the mean and standard deviation of log Z'. By default forecasts are unbiased."""
+    unshifted: bool = False
+    """Whether `mu` and `sigma` are instead those of log Z, the ratio of a forecast to the one before."""
+    ratio_sigma: PerPeriod | None = None
+    ratio_mu: _LogMeans | None = None
+    """With `ratio_sigma`, those of log Z for a forecaster who knows more than the sales. By default E Z = 1."""
+    correlation: _Correlations | None = None
+    """Of log Z with the logarithm of the same period's demand; `ratio_sigma` needs it."""
     shocks: Coerced[tuple[DiscreteDistribution, ...]] | None = None
     """Z' for each period, as values and probabilities."""
     scenarios: TreeField | None = None
@@ -153,9 +167,8 @@ class LifeCycle(Problem):
         check_tree_size(1, periods)
         if self.cumulative_share is not None:
             _check_shares(np.array(self.cumulative_share))
-        check_lengths(
-            periods, **{name: getattr(self, name) for name in ("holding_cost", "backlog_cost", "sigma", "mu")}
-        )
+        by_period = ("holding_cost", "backlog_cost", "sigma", "mu", *_JOINT)
+        check_lengths(periods, **{name: getattr(self, name) for name in by_period})
         for name in ("setup_cost", "unit_cost"):
             if isinstance(cost := getattr(self, name), tuple) and len(cost) != periods + 1:
                 raise ValueError(
@@ -193,7 +206,7 @@ class LifeCycle(Problem):
 
     def features(self) -> frozenset[str]:
         curved = any(self.backlog_curve(period).breakpoints for period in range(1, self.periods + 1))
-        used = (curved, self.prior_weight, self.forecaster is not None)
+        used = (curved, self.prior_weight, self.forecaster is not None, self.unshifted, self.ratio_sigma is not None)
         return frozenset(name for name, is_used in zip(TREE_FEATURES, used, strict=True) if is_used)
 
     def series(self, field: str) -> Floats:
@@ -213,7 +226,15 @@ class LifeCycle(Problem):
     def lognormal(self) -> LognormalShocks:
         if self.sigma is None:
             raise UnsupportedError("the continuous model needs sigma, and takes no tree of demand")
-        return LognormalShocks.of(self.revision(), self.sigma, self.mu)
+        periods, plain = self.periods, LognormalShocks.of(self.revision(), self.sigma, self.mu)
+        if self.unshifted:
+            return UnshiftedShocks.of_ratio(plain, _ratio_means(self.mu, plain.sigma))
+        if self.ratio_sigma is None:
+            return plain
+        spread = per_period(self.ratio_sigma, periods) * (np.arange(periods) < periods - 1)  # no decision uses the last
+        rho = per_period(self.correlation or 0.0, periods) * (plain.sigma > 0)
+        means = _ratio_means(self.ratio_mu, spread)
+        return JointShocks(plain.revision, plain.mean, plain.sigma, means, spread * rho, spread * np.sqrt(1 - rho**2))
 
     def tree(self) -> ScenarioTree:
         """The tree of demand; with `sigma`, that of `discretised()`."""
@@ -225,8 +246,9 @@ class LifeCycle(Problem):
     def discretisation(self) -> dict[str, Any] | None:
         if self.sigma is None:
             return self.own_tree.discretisation() if self.own_tree else None
-        branching = [len(shock.values) for shock in self._discretised.shocks or ()]
-        return {"tree_method": self.tree_method, "branching": branching, "nodes": len(self.tree())}
+        tree = self.tree()
+        branching = [len(later) // len(nodes) for nodes, later in pairwise(tree.stages)]
+        return {"tree_method": self.tree_method, "branching": branching, "nodes": len(tree)}
 
     def plan(self, production: ArrayLike, setup: ArrayLike | None = None, **flows: Flows) -> LifeCyclePlan:
         """The plan that makes `production` at each node of the tree, by default with a setup wherever it does.
@@ -274,13 +296,21 @@ class LifeCycle(Problem):
     def _discretised(self) -> Self:
         if self.scenarios:
             return self.replace(scenarios=self.own_tree, branching=None)
-        shocks = discretise_stages(self.lognormal().distributions(), self.branching, self.tree_method, self.tree_seed)
-        tables = [DiscreteDistribution(shock.values, shock.probabilities) for shock in shocks]
-        return self.replace(shocks=tables, sigma=None, mu=None, branching=None, tree_method="bins", tree_seed=0)
+        law, how = self.lognormal(), (self.branching, self.tree_method, self.tree_seed)
+        cleared = {"sigma": None, "branching": None, "tree_seed": 0, **_LOGNORMAL_DEFAULTS}
+        if isinstance(law, JointShocks):
+            tree = self._stepped(law.tree(law.outcomes(*how), self.initial_forecast or 0.0))
+            return self.replace(
+                scenarios=tree, cumulative_share=None, initial_forecast=None, demand_step=None, **cleared
+            )
+        tables = [DiscreteDistribution(shock.values, shock.probabilities) for shock in law.tables(*how)]
+        return self.replace(shocks=tables, **cleared)
 
     @cached_property
     def _tree(self) -> ScenarioTree:
-        tree = self.own_tree or self.revision().tree(self.shocks or (), self.initial_forecast or 0.0)
+        return self._stepped(self.own_tree or self.revision().tree(self.shocks or (), self.initial_forecast or 0.0))
+
+    def _stepped(self, tree: ScenarioTree) -> ScenarioTree:
         if not self.demand_step:
             return tree
         coarse = rounded(tree, self.demand_step)
@@ -288,6 +318,10 @@ class LifeCycle(Problem):
             most = tree.cumulative_demand.max()
             raise InputError(f"demand_step: {self.demand_step:g} rounds all demand to 0; its total is at most {most:g}")
         return coarse
+
+
+def _ratio_means(mu: Any, sigma: Floats) -> Floats:
+    return np.ones(len(sigma)) if mu is None else np.exp(per_period(mu, len(sigma)) + sigma**2 / 2)
 
 
 def _check_source_of_demand(problem: LifeCycle) -> None:
@@ -305,7 +339,7 @@ def _check_source_of_demand(problem: LifeCycle) -> None:
         raise ValueError(f"{learning[0]}: has no effect beside scenarios")
     if len(learning) > 1:
         raise ValueError("prior_weight: has no effect beside forecaster, which can weigh the first forecast itself")
-    defaults = {"mu": None, "tree_method": "bins"} | ({} if problem.scenarios else {"branching": None})
+    defaults = _LOGNORMAL_DEFAULTS | ({} if problem.scenarios else {"branching": None})
     for name, default in defaults.items():
         if problem.sigma is None and getattr(problem, name) != default:
             raise ValueError(f"{name}: belongs with sigma, and has no effect beside {sources[0]}")
@@ -325,16 +359,20 @@ def _check_shares(share: Any) -> None:
 
 
 def _check_lognormal(problem: LifeCycle) -> None:
-    if np.max(problem.sigma or 0) > MAX_SIGMA:
-        raise ValueError(f"sigma: is the standard deviation of a logarithm, and must be at most {MAX_SIGMA:g}")
+    for name in ("sigma", "ratio_sigma"):
+        if np.max(getattr(problem, name) or 0) > MAX_SIGMA:
+            raise ValueError(f"{name}: is the standard deviation of a logarithm, and must be at most {MAX_SIGMA:g}")
+    joint = [name for name in _JOINT if getattr(problem, name) is not None]
+    if joint and (missing := [name for name in ("ratio_sigma", "correlation") if name not in joint]):
+        raise ValueError(f"{joint[0]}: needs {' and '.join(missing)}")
+    if len(revisions := [name for name in TREE_FEATURES[1:] if name in problem.features()]) > 1:
+        raise ValueError(f"{' and '.join(revisions)} each say how the forecast is revised; give one")
     shocks = problem.lognormal()
-    growth = np.log10(problem.initial_forecast or 1) + np.cumsum(
-        np.log10(shocks.revision.factor(slice(None), shocks.mean))
-    )
+    growth = np.log10(problem.initial_forecast or 1) + np.cumsum(np.log10(shocks.mean_factor))
     if np.abs(growth).max() > np.log10(MAX_MAGNITUDE):
         raise ValueError("initial_forecast and mu take the expected forecast outside 1e-100 to 1e100")
     if problem.branching is not None:
-        check_tree_size(count_nodes(branches_by_period(problem.branching, (shocks.sigma > 0).tolist())))
+        check_tree_size(count_nodes(shocks.branches(problem.branching)))
 
 
 def _check_shocks(problem: LifeCycle) -> None:

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from numbers import Real
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from ..core.distributions import DiscreteDistribution, Distribution
 from ..core.errors import InputError
 from ..core.fields import MAX_MAGNITUDE, Floats, per_period
 from ..uncertainty.scenario_tree import ScenarioTree, tree_from_outcomes
+from ..uncertainty.scenario_tree.discretising import Branching, TreeMethod, branches_by_period, discretise_stages
 
 Forecaster = Callable[[tuple[float, ...]], float]
 """From the demand of each period so far to a forecast of total demand."""
@@ -91,34 +92,82 @@ class LognormalShocks:
     sigma: Floats
 
     @classmethod
-    def of(cls, revision: Revision, sigma: float | tuple[float, ...], mu: float | tuple[float, ...] | None) -> Self:
+    def of(cls, revision: Revision, sigma: Any, mu: Any) -> "LognormalShocks":
         periods = len(revision.share)
         spread = per_period(sigma, periods) * revision.has_demand
         mean = revision.unbiased if mu is None else np.exp(per_period(mu, periods) + spread**2 / 2)
         return cls(revision, mean * revision.has_demand, spread)
 
+    @property
+    def spread(self) -> Floats:
+        """The `sigma` of a lognormal with the same first two moments as Z'."""
+        return self.sigma
+
+    @property
+    def lowest_score(self) -> Floats:
+        """At and below it there is no demand."""
+        return np.full(len(self.mean), -np.inf)
+
+    @property
+    def news(self) -> Floats:
+        """The standard deviation of what the logarithm of the forecast gains apart from the period's demand."""
+        return np.zeros(len(self.mean))
+
+    @property
+    def uncertain(self) -> bool:
+        return bool(self.sigma.any() or self.news.any())
+
+    @property
+    def mean_factor(self) -> Floats:
+        return self.revision.factor(slice(None), self.mean)
+
+    @property
+    def log_variance(self) -> Floats:
+        """Of a lognormal with the same first two moments as the forecast's factor."""
+        relative = self.revision.gain * self.mean / np.maximum(self.mean_factor, 1e-300)
+        return np.asarray(np.log1p(relative**2 * np.expm1(self.spread**2)))
+
     def at(self, index: int, score: Floats) -> Floats:
         """The shock of period `index` + 1 at standard normal scores."""
-        shock: Floats = self.mean[index] * np.exp(self.sigma[index] * (score - self.sigma[index] / 2))
-        return shock
+        return lognormal_at(self.mean[index], self.sigma[index], score)
+
+    def score(self, index: int, shock: Floats) -> Floats:
+        """The inverse of `at`."""
+        return np.asarray(np.log(shock / self.mean[index]) / self.sigma[index] + self.sigma[index] / 2)
+
+    def factor(self, index: int, score: Floats) -> Floats:
+        """What the forecast is multiplied by at these scores, before any `news`."""
+        return self.revision.factor(index, self.at(index, score))
 
     def distributions(self) -> list[Distribution]:
-        return [
-            Distribution.of({"name": "lognormal", "mean": mean, "sd": mean * math.sqrt(math.expm1(sigma**2))})
-            if sigma
-            else Distribution.of(mean)
-            for mean, sigma in zip(self.mean.tolist(), self.sigma.tolist(), strict=True)
-        ]
+        return lognormals(self.mean, self.sigma)
+
+    def tables(self, branching: Branching, method: TreeMethod, seed: int) -> list[DiscreteDistribution]:
+        """Z' by period, for a tree."""
+        return discretise_stages(self.distributions(), branching, method, seed)
+
+    def branches(self, branching: Branching) -> list[int]:
+        """At a node of each period, on demand and on the news together."""
+        demand, news = (branches_by_period(branching, (part > 0).tolist()) for part in (self.sigma, self.news))
+        return [first * second for first, second in zip(demand, news, strict=True)]
+
+    def notes(self) -> list[str]:
+        return []
 
     def growth(self, first: int = 1) -> tuple[Floats, Floats]:
-        """From the start of period `first` to each later start: the forecast's mean factor, and its log-variance.
-
-        The variance is that of a lognormal with the same first two moments.
-        """
-        mean, sigma = self.mean[first - 1 :], self.sigma[first - 1 :]
-        factor = self.revision.factor(slice(first - 1, None), mean)
-        variance = np.log1p((self.revision.gain[first - 1 :] * mean / factor) ** 2 * np.expm1(sigma**2))
+        """From the start of period `first` to each later start: the forecast's mean factor, and its log-variance."""
+        factor, variance = self.mean_factor[first - 1 :], self.log_variance[first - 1 :]
         return np.append(1, np.cumprod(factor)), np.append(0, np.cumsum(variance))
+
+    def cumulative_sd(self, first: int) -> Floats:
+        """Of demand from period `first` to each later one, for a forecast of 1."""
+        factor, variance = self.growth(first)
+        share = self.revision.share[first - 1 :] + self.revision.prior_weight
+        return np.asarray(share * factor[1:] * np.sqrt(np.expm1(variance[1:])))
+
+    def exposure(self, first: int) -> Floats:
+        """For each score that a life needs from period `first` on, roughly how much it raises total demand."""
+        return np.sqrt(np.diff(self.growth(first)[1]))
 
     def expected_demand(self, forecast: float, first: int = 1) -> Floats:
         """From period `first` on, which opens with `forecast`."""
@@ -130,6 +179,19 @@ class LognormalShocks:
         factor, variance = (values[period - 1] for values in self.growth())
         median, reach = forecast * factor * math.exp(-variance / 2), math.exp(2.6 * math.sqrt(variance))
         return median / reach, median * reach
+
+
+def lognormal_at(mean: float, sigma: float, score: Floats) -> Floats:
+    return np.asarray(mean * np.exp(sigma * (score - sigma / 2)))
+
+
+def lognormals(means: Floats, sigmas: Floats) -> list[Distribution]:
+    return [
+        Distribution.of({"name": "lognormal", "mean": mean, "sd": mean * math.sqrt(math.expm1(sigma**2))})
+        if sigma
+        else Distribution.of(mean)
+        for mean, sigma in zip(means.tolist(), sigmas.tolist(), strict=True)
+    ]
 
 
 def rounded(tree: ScenarioTree, step: float, sold: float = 0.0) -> ScenarioTree:

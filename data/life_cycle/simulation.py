@@ -13,6 +13,7 @@ from ..core.fields import Count, Floats
 from ..uncertainty.replay import Decide, NodePolicy, PathEstimate, Sample, estimate, follow_paths, sample_paths
 from ..uncertainty.simulation import BATCHES, BatchEstimate, Draws, Estimate, Mean
 from .plan import LifeCyclePlan
+from .ratios import JointShocks
 
 if TYPE_CHECKING:
     from .problem import LifeCycle
@@ -45,7 +46,7 @@ def simulate_demand(problem: "LifeCycle", runs: int, *, seed: int = 0) -> Floats
     """Demand with a row for each simulated life and a column for each period."""
     runs, generator = _Lives(runs=runs, seed=seed).start(problem.periods)
     if problem.sigma is not None and problem.forecaster is None:
-        return _lives(problem, Opening.of(problem), generator.standard_normal((problem.periods, runs)))[1].T
+        return _random_demand(problem, runs, generator).T
     tree = problem.tree()
     return Sample.of_tree(tree, tree, runs, generator).demand.T
 
@@ -59,7 +60,7 @@ def simulate_policy(
     if paths is not None or not plan.policy:
         return _on_paths(problem, plan, paths, Draws(runs=runs, seed=seed))
     runs, generator = _BatchedLives(runs=160_000 if runs is None else runs, seed=seed).start(problem.periods)
-    shape = (problem.periods, -(-runs // BATCHES))
+    shape = (len(problem.lognormal().exposure(1)), -(-runs // BATCHES))
     batches = ((generator.standard_normal(shape), np.ones(shape[1])) for _ in range(BATCHES))
     return _estimate(problem, plan, Opening.of(problem), batches)
 
@@ -72,7 +73,7 @@ def integrate_policy(problem: "LifeCycle", plan: LifeCyclePlan, opening: Opening
     from scipy.special import ndtri
 
     opening = opening or Opening.of(problem)
-    spread = np.sqrt(np.diff(problem.lognormal().growth(opening.past + 1)[1]))
+    spread = problem.lognormal().exposure(opening.past + 1)
     primes = islice((n for n in count(2) if all(n % d for d in range(2, int(n**0.5) + 1))), len(spread))
     lattice = np.outer(np.sqrt(list(primes)), np.arange(_LATTICE_POINTS))
     shifts = np.random.default_rng(1971).random((BATCHES, len(spread), 1))
@@ -88,7 +89,8 @@ def integrate_policy(problem: "LifeCycle", plan: LifeCyclePlan, opening: Opening
 
 def expected_runs(problem: "LifeCycle", plan: LifeCyclePlan, opening: Opening) -> tuple[Floats, Floats]:
     """The chance of a run and the mean production in each later period and the make-up run, over fixed lives."""
-    scores = np.random.default_rng(1971).standard_normal((problem.periods - opening.past, _LATTICE_POINTS))
+    rows = len(problem.lognormal().exposure(opening.past + 1))
+    scores = np.random.default_rng(1971).standard_normal((rows, _LATTICE_POINTS))
     forecasts, demand = _lives(problem, opening, np.hstack([scores, -scores]))
     made = _follow(problem, _by_forecast(plan, opening, forecasts), opening, demand)[1]
     return (made > 0).mean(axis=1), made.mean(axis=1)
@@ -103,6 +105,8 @@ def _check_policy(problem: "LifeCycle", plan: LifeCyclePlan) -> None:
 
 
 def _on_paths(problem: "LifeCycle", plan: LifeCyclePlan, paths: Any, draws: Draws) -> PathEstimate:
+    if paths is not None and problem.ratio_sigma is not None:
+        raise UnsupportedError("paths do not support ratio_sigma, since their demand does not tell the forecasts")
     sample, generator = sample_paths(partial(_drawn, problem), problem.periods, {}, paths, draws)
     opening, policy = Opening.of(problem), None
     if plan.policy:
@@ -121,9 +125,14 @@ def _on_paths(problem: "LifeCycle", plan: LifeCyclePlan, paths: Any, draws: Draw
 
 
 def _drawn(problem: "LifeCycle", runs: int, generator: np.random.Generator) -> Sample:
-    if problem.sigma is not None and problem.forecaster is None:
-        return Sample.drawn(_lives(problem, Opening.of(problem), generator.standard_normal((problem.periods, runs)))[1])
+    if problem.sigma is not None and problem.forecaster is None and problem.ratio_sigma is None:
+        return Sample.drawn(_random_demand(problem, runs, generator))
     return Sample.of_tree(problem.scenarios or problem.tree(), problem.tree(), runs, generator)
+
+
+def _random_demand(problem: "LifeCycle", runs: int, generator: np.random.Generator) -> Floats:
+    scores = generator.standard_normal((len(problem.lognormal().exposure(1)), runs))
+    return _lives(problem, Opening.of(problem), scores)[1]
 
 
 def _by_forecast(plan: LifeCyclePlan, opening: Opening, forecasts: Floats) -> Decide:
@@ -131,15 +140,20 @@ def _by_forecast(plan: LifeCyclePlan, opening: Opening, forecasts: Floats) -> De
 
 
 def _lives(problem: "LifeCycle", opening: Opening, scores: Floats) -> tuple[Floats, Floats]:
-    """Opening forecasts and demands, with a row for each period."""
+    """Opening forecasts and demands, with a row for each period. Under a joint law, further scores are the news."""
     shocks, past = problem.lognormal(), opening.past
-    forecasts, demand = np.empty(scores.shape), np.empty(scores.shape)
+    forecasts, demand = np.empty((2, problem.periods - past, scores.shape[1]))
     forecast = np.full(scores.shape[1], opening.forecast)
     sold = forecast * (problem.prior_weight + (shocks.revision.share[past - 1] if past else 0))  # the prior's too
     for row, share in enumerate(shocks.revision.share[past:]):
         forecasts[row], demand[row] = forecast, share * forecast * shocks.at(past + row, scores[row])
         sold += demand[row]
-        forecast = sold / (problem.prior_weight + share) if share else forecast
+        if isinstance(shocks, JointShocks):
+            tied, news = shocks.tied[past + row], shocks.news[past + row]
+            change = tied * scores[row] + news * scores[len(demand) + row] - (tied**2 + news**2) / 2
+            forecast = forecast * shocks.ratio_mean[past + row] * np.exp(change)
+        elif share:
+            forecast = np.maximum(sold / (problem.prior_weight + share), 1e-200)
     return forecasts, demand
 
 
@@ -171,7 +185,7 @@ def _estimate(
     """Means of batches of scores and weights, less what the luck of demand explains, whose true mean is known."""
     _check_policy(problem, plan)
     expected = problem.lognormal().expected_demand(opening.forecast, opening.past + 1)
-    varies = problem.lognormal().growth(opening.past + 1)[1][1:] * expected > 0
+    varies = problem.lognormal().cumulative_sd(opening.past + 1) * expected > 0
     controls = int(varies.sum()) + 1
     spread, joint = np.zeros((controls, controls)), np.zeros((controls, len(_PARTS)))
     means, luck, runs = [], [], 0

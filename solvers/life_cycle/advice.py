@@ -9,9 +9,10 @@ import numpy as np
 
 from ...data.core.display import Tabular
 from ...data.core.errors import InputError, UnsupportedError
-from ...data.core.fields import Floats, Number, Series
+from ...data.core.fields import Floats, Number, Positive, Series
 from ...data.core.record import Record
 from ...data.life_cycle import LifeCycle
+from ...data.life_cycle.ratios import JointShocks
 from ...data.life_cycle.revision import rounded
 from ...data.life_cycle.simulation import Opening, expected_runs, integrate_policy
 from ...data.uncertainty.scenario_tree import ScenarioTree
@@ -30,6 +31,7 @@ class _State(Record):
     seen: Series
     stock: Number | None
     dates: tuple[str, ...] | None
+    forecast: Positive | None
 
 
 @dataclass(frozen=True)
@@ -53,18 +55,24 @@ class Advice(Tabular):
 
 
 def advise(
-    problem: LifeCycle, seen: Any = (), stock: float | None = None, *, dates: Sequence[str] | None = None
+    problem: LifeCycle,
+    seen: Any = (),
+    stock: float | None = None,
+    *,
+    dates: Sequence[str] | None = None,
+    forecast: float | None = None,
 ) -> Advice:
     """`seen` is the demand of each period so far, and `stock` today's stock, negative for backlog.
 
-    `dates` name the periods that are left, and then the make-up run.
+    `dates` name the periods that are left, and then the make-up run. With `ratio_sigma`, sales do not tell the
+    forecast, so give today's as `forecast`.
 
     With `sigma`, the chances and the expected production are means over 16,384 fixed lives. With `scenarios`, the
     demand seen must be a path of the tree. The problem may have no extensions.
     """
     if not isinstance(problem, LifeCycle):
         raise InputError(f"advice is for a life_cycle problem, not {getattr(problem, 'kind', type(problem).__name__)}")
-    state = _State(seen=seen, stock=stock, dates=dates)
+    state = _State(seen=seen, stock=stock, dates=dates, forecast=forecast)
     period = len(state.seen) + 1
     if period > problem.periods + 1:
         raise InputError(f"seen has {period - 1} periods of demand, but the life has only {problem.periods}")
@@ -74,12 +82,16 @@ def advise(
         raise UnsupportedError("extensions are rules for the whole life; solve the problem, and read its plan by node")
     if state.dates is not None and len(state.dates) != (left := problem.periods + 2 - period):
         raise InputError(f"dates has {len(state.dates)} entries but needs {left}, the last for the make-up run")
+    if problem.ratio_sigma is None and state.forecast is not None:
+        raise InputError("forecast is for a problem with ratio_sigma; in this one it follows from the demand seen")
+    if problem.ratio_sigma is not None and state.forecast is None and 1 < period <= problem.periods:
+        raise InputError("with ratio_sigma the demand seen does not tell the forecast; give today's (--forecast)")
     now = problem.initial_inventory if state.stock is None else state.stock
-    advice = Advice(period, _revised_forecast(problem, state.seen), now, max(-now, 0.0) + 0.0)
+    advice = Advice(period, state.forecast or _revised_forecast(problem, state.seen), now, max(-now, 0.0) + 0.0)
     if period > problem.periods:
         advice, columns = _after_the_life(problem, advice)
-    elif problem.asks_for_tree or not advice.forecast or not problem.lognormal().sigma.any():
-        advice, columns = _on_the_tree(_remaining_problem(problem, state.seen, now), advice)
+    elif problem.asks_for_tree or not advice.forecast or not problem.lognormal().uncertain:
+        advice, columns = _on_the_tree(_remaining_problem(problem, state.seen, now, advice.forecast), advice)
         if not advice.forecast and not problem.scenarios and problem.forecaster is None:
             advice = replace(advice, notes=(_NOTHING_SOLD,))
     else:
@@ -140,11 +152,13 @@ def _revised_forecast(problem: LifeCycle, seen: Sequence[float]) -> float:
     return problem.revision().forecast(problem.initial_forecast or 0.0, seen)
 
 
-def _remaining_problem(problem: LifeCycle, seen: Sequence[float], stock: float) -> LifeCycle:
+def _remaining_problem(problem: LifeCycle, seen: Sequence[float], stock: float, forecast: float) -> LifeCycle:
     """The later periods as a problem of their own, on the tree that grows from the present state."""
     past = len(seen)
     if problem.own_tree:
         tree = _subtree(problem.own_tree, _node_after(problem.own_tree, seen))
+    elif problem.sigma is not None and isinstance(law := problem.lognormal(), JointShocks):
+        tree = law.tree(law.outcomes(problem.branching, problem.tree_method, problem.tree_seed), forecast, past)
     else:
         tree = problem.revision().tree(problem.discretised().shocks or (), problem.initial_forecast or 0.0, seen)
     costs: dict[str, Any] = {name: problem.series(name)[past:] for name in ("setup_cost", "unit_cost", "holding_cost")}

@@ -15,7 +15,7 @@ from ...data.core.errors import check_size
 from ...data.core.fields import Floats
 from ...data.life_cycle import LifeCycle, LifeCyclePlan
 from ...data.life_cycle.plan import Band, ForecastRule
-from ...data.life_cycle.revision import LognormalShocks
+from ...data.life_cycle.revision import LognormalShocks, lognormal_at
 from ...data.life_cycle.simulation import integrate_policy
 from ..core.deadline import GRACE, current_deadline
 from ..core.progress import counted
@@ -125,6 +125,17 @@ class _CostToGo:
         cost: Floats = self.cleared[row] + up * np.diff(self.cleared)[row]
         return cost
 
+    def before_news(self, sigma: float, points: int) -> "_CostToGo":
+        """Its mean over a lognormal factor on the forecast that leaves the stock as it is."""
+        scores = np.linspace(-_SCORE_RANGE, _SCORE_RANGE + sigma, points)
+        weights = np.exp(-(scores**2) / 2)
+        weights /= weights.sum()
+        stocked, cleared = np.zeros(self.stocked.shape), np.zeros(self.cleared.shape)
+        for weight, factor in zip(weights, lognormal_at(1.0, sigma, scores), strict=True):
+            stocked += weight * self.with_stock(self.forecast[:, None] * factor, self.cover[None] / factor)
+            cleared += weight * self.once_cleared(self.forecast * factor)
+        return replace(self, stocked=stocked, cleared=cleared)
+
 
 def _optimum_on_grid(problem: LifeCycle, fineness: float) -> tuple[float, list[ForecastRule]]:
     """The least expected cost and the policy, on grids whose sizes are proportional to `fineness`."""
@@ -136,6 +147,8 @@ def _optimum_on_grid(problem: LifeCycle, fineness: float) -> tuple[float, list[F
     to_go = _CostToGo(forecast, ends, -problem.salvage * np.outer(forecast, ends), np.full(len(forecast), setup[-1]))
     rules = []
     for index in counted(range(problem.periods)[::-1], "periods"):
+        if news := shocks.news[index]:
+            to_go = to_go.before_news(news, round(96 * fineness))
         cover = _cover_grid(shocks, index + 1, round(160 * fineness))
         cover = np.union1d(cover, [opening]) if index == 0 else cover
         purchase = unit[index] * np.outer(forecast, cover)
@@ -158,21 +171,24 @@ def _quadrature(shocks: LognormalShocks, index: int, cover: Floats, points: int)
     from scipy.special import ndtr
 
     share, mean, sigma = shocks.revision.share[index], shocks.mean[index], shocks.sigma[index]
-    if sigma < 1e-9:
+    if sigma < 1e-9 or not mean:
         met = (cover >= share * mean).astype(float)[:, None]
         sides = [(met, np.zeros(met.shape)), (1 - met, np.zeros(met.shape))]
     else:
         with np.errstate(divide="ignore"):
-            split = (np.log(cover / (share * mean)) / sigma + sigma / 2)[:, None]
-        lowest, highest = -_SCORE_RANGE, _SCORE_RANGE + sigma
+            split = shocks.score(index, cover / share)[:, None]
+        highest, unsold = _SCORE_RANGE + sigma, shocks.lowest_score[index]
+        lowest, none = np.clip(unsold, -_SCORE_RANGE, highest), ndtr(unsold)
         edge, sides = np.clip(split, lowest, highest), []
-        for low, high, chance, count in ((lowest, edge, ndtr(split), points), (edge, highest, ndtr(-split), 20)):
+        for low, high, chance, count in ((lowest, edge, ndtr(split) - none, points), (edge, highest, ndtr(-split), 20)):
             places, weights = np.polynomial.legendre.leggauss(count)
             scores = low + (high - low) * (places + 1) / 2
             density = weights * np.exp(-(scores**2) / 2)
             sides.append((chance * density / density.sum(axis=1, keepdims=True), scores))
-    outcomes = [(weights, shocks.at(index, scores)) for weights, scores in sides]
-    return [(weights, shocks.revision.factor(index, z), cover[:, None] - share * z) for weights, z in outcomes]
+        if none:  # no demand at all is an outcome of its own
+            weights, scores = sides[0]
+            sides[0] = np.insert(weights, 0, none, axis=1), np.insert(scores, 0, unsold, axis=1)
+    return [(weights, shocks.factor(index, at), cover[:, None] - share * shocks.at(index, at)) for weights, at in sides]
 
 
 def _expected(problem: LifeCycle, index: int, later: _CostToGo, forecast: Floats, quadrature: list[Any]) -> Floats:
@@ -208,13 +224,11 @@ def _forecast_grid(shocks: LognormalShocks, initial: float, points: int) -> Floa
 
 def _cover_grid(shocks: LognormalShocks, period: int, points: int) -> Floats:
     """Stocks from 0 up, as ratios to the forecast that opens `period`: dense where the next demands will end."""
-    factor, variance = shocks.growth(period)
-    share, mean = shocks.revision.share[period - 1 :], shocks.mean[period - 1 :]
-    demand = share * mean * factor[:-1]
+    demand = shocks.expected_demand(1.0, period)
     if not demand.any():
         return np.array([0.0, 0.5, 1.0])
     needed = np.cumsum(demand)[demand > 0]
-    deviation = ((share + shocks.revision.prior_weight) * factor[1:] * np.sqrt(np.expm1(variance[1:])))[demand > 0]
+    deviation = shocks.cumulative_sd(period)[demand > 0]
     spread = np.sqrt(np.log1p((deviation / needed) ** 2))
     unit = max(needed[0] * np.exp(-(spread[0] ** 2) / 2 - spread[0]), 1e-4 * needed[-1])
     top = 1.1 * (needed * np.exp(4.5 * spread)).max()
@@ -233,7 +247,7 @@ def _cover_grid(shocks: LognormalShocks, period: int, points: int) -> Floats:
 
 def _quadrature_points(shocks: LognormalShocks, period: int, fineness: float) -> int:
     """More where the next demand is far more certain than this one, since it then smooths the cost little."""
-    width = shocks.revision.share * shocks.mean * shocks.sigma
+    width = shocks.revision.share * shocks.mean * shocks.spread
     later = width[period:][shocks.mean[period:] > 0][:1]
     sharpness = width[period - 1] / max(later[0], 1e-300) if later.size else 1.0
     return round(float(32 * fineness**0.5 * np.clip(sharpness / 1.5, 1, 6)))

@@ -48,7 +48,7 @@ def _information(problem: LifeCycle) -> Diagnostics:
 def _against_continuous(problem: LifeCycle) -> Diagnostics:
     from ..solving.problems import solve
 
-    if problem.sigma is None or problem.forecaster is not None or not problem.lognormal().sigma.any():
+    if problem.sigma is None or problem.forecaster is not None or not problem.lognormal().uncertain:
         return Diagnostics()
     plain = problem.replace(branching=None, demand_step=None, tree_method="bins", tree_seed=0)
     exact = solve(plain, "continuous")
@@ -71,13 +71,14 @@ def _against_continuous(problem: LifeCycle) -> Diagnostics:
 
 def _growing_trees(problem: LifeCycle, continuous: float) -> list[dict[str, Any]]:
     """Trees of more and more branches. Where all periods cannot branch, the later ones keep their mean."""
-    uncertain, rows = (problem.lognormal().sigma > 0).tolist(), []
+    shocks, rows = problem.lognormal(), []
+    uncertain = (shocks.sigma + shocks.news > 0).tolist()
     shapes = [branches_by_period(branches, uncertain) for branches in _BRANCHINGS]
-    if count_nodes(shapes[1]) > _MOST_NODES:
+    if count_nodes(shocks.branches(tuple(shapes[1]))) > _MOST_NODES:
         starts = sorted({min(periods, len(uncertain)) for periods in range(2, 21, 3)})
         shapes = [shapes[0][:start] + [1] * (len(uncertain) - start) for start in starts]
     for shape in shapes:
-        if (nodes := round(count_nodes(shape))) <= _MOST_NODES:
+        if (nodes := round(count_nodes(shocks.branches(tuple(shape))))) <= _MOST_NODES:
             cost = tree_optimum(problem.replace(branching=shape))
             rows.append({"branching": shape, "nodes": nodes, "objective": cost, "difference": cost - continuous})
     return rows

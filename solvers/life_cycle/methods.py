@@ -35,7 +35,9 @@ def decomposition(problem: LifeCycle, settings: Settings, start: Plan | None) ->
     return decomposed(problem, settings, start, "big_m" if len(problem.tree()) > _LARGEST_FLOW_TREE else None)
 
 
-@register_method("continuous", kind="life_cycle", supports=("piecewise_backlog", "prior_weight"))
+@register_method(
+    "continuous", kind="life_cycle", supports=("piecewise_backlog", "prior_weight", "unshifted", "ratio_sigma")
+)
 def continuous(problem: LifeCycle, *, accuracy: Positive = 1e-4) -> Result:
     """Hausman's recursion on forecast and stock, for lognormal shocks; gives s(X) and S(X)."""
     return refined_optimum(problem, accuracy)
@@ -48,7 +50,7 @@ def _preference(problem: LifeCycle) -> Iterator[str]:
         from ...formulations.life_cycle.big_m import default_formulation
 
         yield from (default_formulation(problem.discretised()), "big_m")
-    elif problem.asks_for_tree or not problem.lognormal().sigma.any():
+    elif problem.asks_for_tree or not problem.lognormal().uncertain:
         # A tree that is too large for the recursion is far too large for a formulation.
         check_recursion_size(problem.stochastic_lot_sizing())
         yield from ("recursion", *formulations)
@@ -61,7 +63,10 @@ def _preference(problem: LifeCycle) -> Iterator[str]:
 def _warn_of_optimism(solution: Solution) -> Solution:
     tree = getattr(solution.problem, "own_tree", None)
     branching = (solution.discretisation or {}).get("branching", [1])
-    notes = foresight_notes(tree) if tree else [_OPTIMISTIC] * (max(branching) > 1)
+    given = tree and "tree_method" not in (solution.discretisation or {})
+    notes = foresight_notes(tree) if tree and given else [_OPTIMISTIC] * (max(branching) > 1)
+    if isinstance(problem := solution.problem, LifeCycle) and problem.sigma is not None:
+        notes += problem.lognormal().notes()
     return replace(solution, notes=(*solution.notes, *(note for note in notes if note not in solution.notes)))
 
 
