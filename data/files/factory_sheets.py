@@ -18,6 +18,7 @@ from .tables.left_out import UNIT_OF_MEASURE, columns_named
 from .tables.measures import Measures
 from .tables.numbers import is_blank, is_number, mostly_numbers
 from .tables.relabel import read_as_flag
+from .tables.table import Table
 from .tables.units import (
     BRACKETED,
     PIECES,
@@ -31,7 +32,7 @@ from .tables.units import (
 from .tables.words import field_of
 
 _DASH = re.compile(r"[-\u2013\u2014]+")
-_POSITION = re.compile(r"(bom )?(position|pos|posnr|seq|sequence|find|operation|op)( (no|nr|number))?|line (no|number)")
+POSITION = re.compile(r"(bom )?(position|pos|posnr|seq|sequence|find|operation|op)( (no|nr|number))?|line (no|number)")
 _WHICH_BILL = re.compile(r"(bom|bill|recipe)( (id|no|nr|number|code|name))?|stlnr|stlal")
 
 
@@ -76,7 +77,7 @@ def _check_repeats(
         if rivals and column not in table.filtered and len(set(cells)) < len(cells):  # else it numbers the lines
             choice = f"give {table.where_flag(column, cells[rivals[0]])} for each bill that counts"
             raise sheet.error(rivals[0], column, f"{parents[rivals[0]]!r} has several bills; {choice}")
-    positions = columns_named(table, _POSITION)
+    positions = columns_named(table, POSITION)
     for column in positions:
         sheet.use(column)
     if repeats := {line: rows for line, rows in lines.items() if len(rows) > 1}:
@@ -135,9 +136,14 @@ def read_resources(sheet: Sheet, items: Sequence[str], measures: Measures) -> li
     for row, (name, item) in enumerate(zip(names, sheet.names("initial_setup", "item", items), strict=True)):
         if item and set_up.setdefault(name, item) != item:
             raise sheet.error(row, "initial_setup", f"another row has {name!r} set up for {set_up[name]!r}")
+    single: dict[str, bool] = {}
+    marks = zip(names, sheet.text("one_item_per_period"), sheet.ticked("one_item_per_period"), strict=True)
+    agree = [not cell or single.setdefault(name, is_single) == is_single for name, cell, is_single in marks]
+    sheet.require("one_item_per_period", agree, "another row of that resource says otherwise")
     sheet.name_the_rest("the resources and their capacity")
     return [
-        _resource(sheet, name, own, fields, labels) | ({"initial_setup": set_up[name]} if name in set_up else {})
+        _resource(sheet, name, own, fields, labels)
+        | {"initial_setup": set_up.get(name), "one_item_per_period": single.get(name, False)}
         for name, own in rows.items()
     ]
 
@@ -229,35 +235,45 @@ def _resource(
     return resource
 
 
-def read_times(sheet: Sheet, resources: Sequence[str], measures: Measures, notes: Notes) -> list[dict[str, Any]]:
-    """For each row, its resource and the times that it gives, in the unit of the capacity."""
+def _time_unit(measures: Measures) -> str:
+    unit = measures.unit_of("capacity")
+    return unit * (unit in (*SECONDS_IN, "shift", "day", "working day"))
+
+
+def note_time_unit(table: Table, header: str, field: str, own: Unit, measures: Measures, notes: Notes) -> None:
+    """Say how the times under a header, which are in their `own` unit, became the capacity's."""
+    unit, meaning, note = _time_unit(measures), field.replace("_", " "), ""
+    if own not in (Unit(), Unit(time=unit)):
+        named = own.time or own.per_time
+        taken = (
+            f"turned from {named or 'its scale'}{'s' * bool(named)} into {unit}s"
+            if unit
+            else f"taken as it is, so the capacity counts as {named or 'time'}s"
+        )
+        taken += " for one unit" * bool(own.scale != 1 or is_rate(own))
+        meaning, note = f"{meaning}, {taken}", f"the {meaning} was {taken}"
+        notes += [f"{note}; if it does not, name its unit, as in 'Capacity (h)'"] * bool(named and not unit)
+    table.read_as(header, meaning, note)
+
+
+def read_times(
+    sheet: Sheet, resources: Sequence[str], measures: Measures, notes: Notes, optional: Sequence[bool] = ()
+) -> list[dict[str, Any]]:
+    """For each row, its resource and its times, in the unit of the capacity. The `optional` rows need no time."""
     names = sheet.names("resource", "resource", resources)
     uses: list[dict[str, Any]] = [{"resource": name} if name else {} for name in names]
-    unit = measures.unit_of("capacity")
-    unit *= unit in (*SECONDS_IN, "shift", "day", "working day")
+    optional, unit = optional or [False] * len(sheet), _time_unit(measures)
     for field in ("unit_time", "setup_time"):
-        times, meaning, note = sheet.figures(field, measures), field.replace("_", " "), ""
-        if field == "unit_time" and sheet.column(field) is not None:
-            times /= sheet.bases(measures)
-        if (own := sheet.unit(field)) not in (Unit(), Unit(time=unit)):
-            named = own.time or own.per_time
-            taken = (
-                f"turned from {named or 'its scale'}{'s' * bool(named)} into {unit}s"
-                if unit
-                else f"taken as it is, so the capacity counts as {named or 'time'}s"
-            )
-            taken += " for one unit" * bool(own.scale != 1 or is_rate(own))
-            meaning, note = f"{meaning}, {taken}", f"the {meaning} was {taken}"
-            notes += [f"{note}; if it does not, name its unit, as in 'Capacity (h)'"] * bool(named and not unit)
+        times = sheet.figures(field, measures)
         if (column := sheet.column(field)) is not None:
-            sheet.table.read_as(sheet.table.title(column), meaning, note)
+            times /= sheet.bases(measures) if field == "unit_time" else 1
+            note_time_unit(sheet.table, sheet.table.title(column), field, sheet.unit(field), measures, notes)
         for use, time in zip(uses, times.tolist(), strict=True):
             use |= {} if np.isnan(time) else {field: time}
+    lacking = [{*use} & {"resource", "unit_time"} == {"resource"} and not optional[at] for at, use in enumerate(uses)]
     if sheet.column("unit_time") is not None:
-        sheet.require(
-            "unit_time", ("unit_time" in use or "resource" not in use for use in uses), "it is blank; it may be 0"
-        )
-    elif any(names) and unit:
+        sheet.require("unit_time", (not lacks for lacks in lacking), "it is blank; it may be 0")
+    elif any(lacking) and unit:
         table = sheet.table
         numeric = [column for column in sheet.unused() if mostly_numbers(table.columns[column])]
         free = [table.names[column] for column in numeric if not field_of(table.names[column])]
@@ -266,6 +282,6 @@ def read_times(sheet: Sheet, resources: Sequence[str], measures: Measures, notes
             f"{sheet.origin} needs a column Unit time, since the capacity is in {unit}s"
             + f"; name it with its unit, as in {flags}" * bool(flags)
         )
-    elif any(names):
+    elif any(lacking):
         notes.append(f"{sheet.origin} has no unit time, so each unit takes 1 of the capacity")
-    return [{"unit_time": 1.0} | use if "resource" in use else use for use in uses]
+    return [{"unit_time": 1.0} | use if lacks else use for use, lacks in zip(uses, lacking, strict=True)]

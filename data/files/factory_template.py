@@ -1,6 +1,7 @@
 """A factory written as a workbook to fill in."""
 
 from collections.abc import Mapping, Sequence
+from itertools import product
 from statistics import mode
 from typing import Any
 
@@ -8,6 +9,8 @@ import numpy as np
 
 from ..core.errors import InputError
 from ..multi_item import Item, MultiItem
+from ..multi_item.changeovers import by_name
+from ..multi_item.parts import MATRICES, Alternative
 from ..rules.traits import columns
 from .atomic import PathLike
 from .writers import Columns, write_sheets
@@ -27,12 +30,15 @@ _OVERTIME = ("overtime_cost", "overtime_limit")
 
 
 def write_factory_workbook(problem: MultiItem, path: PathLike) -> None:
-    """Refuses a problem that has more than the four sheets and those of open orders can hold."""
+    """Refuses a problem that has more than its sheets can hold."""
     items, resources, names = problem.items, problem.all_resources, problem.names
     figures, overtime = _columns(items, _OF_ITEMS), _columns(resources, _OVERTIME)
-    varying = any(isinstance(value, tuple) for column in (*figures.values(), *overtime.values()) for value in column)
+    others = [(name, other) for name, item in zip(names, items, strict=True) for other in item.alternatives]
+    alternatives = _columns([other for _, other in others], tuple(Alternative.model_fields))
+    tables = (figures, overtime, alternatives)
+    varying = any(isinstance(value, tuple) for table in tables for column in table.values() for value in column)
     crews = any(item.other_resources for item in items)
-    keeps_setups = any(resource.initial_setup for resource in resources)  # which is how the workbook says so
+    keeps_setups = any(one.initial_setup and not one.has_changeovers for one in resources)  # as the workbook says so
     has_more = problem.extensions or problem.allow_final_backlog or problem.discount != 1
     if varying or crews or has_more or problem.carry_over != keeps_setups:
         raise InputError("this problem has more than the workbook holds; write it as TOML")
@@ -60,6 +66,7 @@ def write_factory_workbook(problem: MultiItem, path: PathLike) -> None:
             **figures,
             "Resource": machines,
             **times,
+            **(_columns(items, ("setup_family",)) if problem.is_routed else {}),
             **{column.title: [None] * len(names) for rule, column in columns().values() if not rule.supply},
         },
         "bill of materials": _columns(problem.bill_of_materials, ("parent", "component", "quantity")),
@@ -67,13 +74,30 @@ def write_factory_workbook(problem: MultiItem, path: PathLike) -> None:
             "Resource": list(capacity),
             "Capacity": list(map(mode, capacity.values())),
             **overtime,
-            **_columns(resources, ("initial_setup",)),
+            **_columns(resources, ("initial_setup", *["one_item_per_period"] * problem.is_routed)),
             **by_period(unusual),
         },
     }
+    sheets |= {"alternatives": {"Item": [name for name, _ in others]} | alternatives} if others else {}
+    sheets |= {"changeovers": changeovers} if (changeovers := _changeovers(problem)) else {}
     write_sheets(
         path, sheets | {title: {"Item": list(rows)} | by_period(rows) for title, rows in orders.items() if rows}
     )
+
+
+def _changeovers(problem: MultiItem) -> Columns:
+    """A from-to list. A matrix without entries stands as a 0 from an item to itself."""
+    rows: dict[tuple[str, str, str], dict[str, float]] = {}
+    for resource, field in product(problem.all_resources, MATRICES):
+        if (matrix := getattr(resource, field)) is not None:
+            made = zip(problem.names, problem.items, strict=True)
+            own = [name for name, item in made if resource.name in item.machines or not problem.resources]
+            named = by_name(matrix, own, problem.names)
+            for first, row in (named if any(named.values()) else {own[0]: {own[0]: 0.0}}).items():
+                for second, value in row.items():
+                    rows.setdefault((resource.name, first, second), {})[field] = value
+    figures = {field.replace("_", " ").capitalize(): [row.get(field) for row in rows.values()] for field in MATRICES}
+    return dict(zip(("Resource", "From", "To"), zip(*rows, strict=True), strict=True)) | figures if rows else {}
 
 
 def _columns(records: Sequence[Any], fields: Sequence[str]) -> dict[str, list[Any]]:

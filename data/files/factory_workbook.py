@@ -1,7 +1,7 @@
 """A factory as a workbook, with sheets for demand, items, the bill of materials and resources."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -11,19 +11,24 @@ from ..core.errors import InputError
 from ..core.rounding import without_noise
 from ..lot_sizing.catalogue import Catalogue
 from ..multi_item import MultiItem
+from ..multi_item.parts import MATRICES
 from ..multi_item.plant import Plant
 from ..multi_item.requirements import periods_out_of_reach, with_safety_stock
 from ..rules import rule_of
+from .changeover_sheets import ChangeoverReader, holds_changeovers
 from .demand_table import catalogue_of, multi_item_fields, request_for
-from .factory_sheets import read_bill, read_resources, read_times
+from .factory_sheets import read_bill, read_resources
 from .indented_bill import LEVEL, with_parents
 from .linked_tables import bare_title, use_own_names, with_items_stacked, with_lines_joined
 from .list_sheet import Sheet, has_header, meaning_of, spellings
 from .notes import Notes, listed, routine
 from .options import TableOptions, flag
 from .planning import Details
+from .routing_sheets import add_routings
 from .tables.grid import Grid
+from .tables.left_out import columns_named
 from .tables.measures import Measures
+from .tables.numbers import is_blank
 from .tables.panel import panel_of
 from .tables.parts import field_titled, holds_only_fields
 from .tables.relabel import read_as_flag
@@ -40,6 +45,8 @@ _TITLES = {
     "resources": "resources, resource, machines, work centres, work centers, workcenters, ressourcen, maschinen, "
     "work centre, work center, workcenter, workstation, workstations",
     "routings": "routings, routing, operations, arbeitsplan, gammes",
+    "alternatives": "alternatives, alternates, alternative routings, alternate routings, alternative machines, "
+    "alternate machines, alternative resources, alternate resources",
 }
 _WORK_ORDERS = re.compile(
     r"((open|firm|firmed|released) )?((work|production|manufacturing|shop|job|firm|firm planned) ?orders?|wos|jobs)"
@@ -60,7 +67,11 @@ _KEYS = {
     "bill": ["parent", "component"],
     "resources": ["resource"],
     "routings": ["item", "resource"],
+    "alternatives": ["item", "resource"],
 }
+_FAMILY = re.compile(r"((item|product) )?(family|group)")
+_OF_ROUTINGS = ("resource", "unit_time", "setup_time", "scrap", "setup_family", "alternative_resource")
+"""The columns of `items` that are read here, and not as those of any table."""
 
 
 def is_factory_workbook(content: bytes, options: TableOptions, given: Mapping[str, Any]) -> bool:
@@ -73,14 +84,16 @@ def is_factory_workbook(content: bytes, options: TableOptions, given: Mapping[st
         else sheet_tops(content)
     )
     parts = {_part_of(name, rows) for name, rows in tops.items()}
-    return "bill" in parts or {"items", "resources"} <= parts
+    return "bill" in parts or {"items", "resources"} <= parts or ("kind" in given and {"items", "changeovers"} <= parts)
 
 
 def _part_of(title: str, rows: Sequence[list[str]]) -> str | None:
     """By its title, or else by a header that only such a sheet has."""
-    if part := _PART_OF.get(bare_title(title)):
+    part, top = _PART_OF.get(bare_title(title)), rows[:10]
+    if part and (part != "alternatives" or has_header(top, _KEYS[part])):  # or else they may be parts
         return part
-    top = rows[:10]
+    if holds_changeovers(title, rows):
+        return "changeovers"
     if has_header(top, _KEYS["bill"]) and has_header(top, ["quantity"]) and not has_header(top, ["period"]):
         named = {meaning_of(cell)[0] for cells in top for cell in cells[:60]}
         if {"parent", "component"} <= named or _BILL.search(plain(title)):
@@ -104,8 +117,10 @@ def read_factory(
             raise InputError(f"{flag(name)} does not apply to a factory's workbook; for its demand alone, give --sheet")
     grids = with_lines_joined(grids, notes)
     grids = with_items_stacked(grids, [name for name in grids if _PART_OF.get(bare_title(name)) == "items"], notes)
-    titles, sheets = _titles(grids), dict[str, Sheet]()
-    for part in [part for part in ("resources", "items", "bill", "routings") if part in titles]:
+    changeovers = {name: grid for name, grid in grids.items() if _part_of(name, grid.rows) == "changeovers"}
+    rest = {name: grid for name, grid in grids.items() if name not in changeovers}
+    titles, sheets = _titles(rest), dict[str, Sheet]()
+    for part in [part for part in ("resources", "items", "bill", "routings", "alternatives") if part in titles]:
         grid = grids[titles[part]]
         grid = with_parents(grid, sheets["items"].text("item"), notes) if part == "bill" else grid
         if part == "items" or any(map(any, grid.rows)):
@@ -113,13 +128,17 @@ def read_factory(
         if part in ("resources", "items") and part in sheets:
             use_own_names(sheets[part], _KEYS[part][0], (one for one in grids.values() if one is not grid), notes)
     names = _item_names(sheets["items"])
-    demand = _demand_with_fields(grids, titles, sheets["items"], options, notes)
+    families = _families(sheets["items"], bool(changeovers), notes)
+    demand = _demand_with_fields(rest, titles, sheets["items"], options, notes)
     request, values = request_for(options, {**given, "kind": "multi_item"})
-    table = table_in(demand, options, notes=[], others=[grids[title] for title in titles.values()])
+    table = table_in(demand, options, notes=[], others=[grids[title] for title in (*titles.values(), *changeovers)])
     request = replace(request, reach=details.reach if details else ())
     own = details.panel.values.shape[1] if details and details.panel else None
     panel, _ = panel_of(table, replace(request, items=spellings(names), with_lines=details is not None))
     place = {name: position for position, name in enumerate(panel.names)}
+    if changeovers and "setup_cost" not in (*values, *panel.fields):
+        values["setup_cost"] = 0.0
+        notes.append(routine("", (sheets["items"].table.sheet, "no setup cost", "0, so only changeovers cost")))
     catalogue = catalogue_of(panel, [place[name] for name in names], values, options, notes, details, factory=True)
     fields = multi_item_fields(_with_work_orders(catalogue), receipts_as_field=True)
     line = replace(panel.measures.line, positions=np.arange(catalogue.periods), labels=catalogue.period_labels)
@@ -127,15 +146,20 @@ def read_factory(
     measures = replace(panel.measures, line=line, notes=notes, has_unit_times=timed)
     for sheet in sheets.values():
         sheet.refuse_units_elsewhere(measures)
-    if "resources" in sheets and "resources" not in fields:
+    if has_resources := "resources" in sheets and "resources" not in fields:
         added = panel.values.shape[1] - own if own else 0
         fields["resources"] = _resources_carried_on(sheets["resources"], names, measures, added)
-        if "carry_over" not in fields and any("initial_setup" in resource for resource in fields["resources"]):
-            fields["carry_over"] = True
-            notes.append("a machine has an initial setup, so every machine keeps a setup from one period to the next")
     if "bill" in sheets and "bill_of_materials" not in fields:
         fields["bill_of_materials"] = read_bill(sheets["bill"], names, measures, notes)
-    _add_routings(fields, sheets, names, measures, notes)
+    add_routings(fields, sheets, names, measures, notes)
+    for item, family in zip(fields["items"], families, strict=True):
+        item |= {"setup_family": family} | item if family else {}
+    if changeovers:
+        _add_changeovers(fields, changeovers.values(), options, measures, notes)
+    machines = fields["resources"] if has_resources and "carry_over" not in fields else ()
+    if any(one["initial_setup"] and _keeps_no_setup(one) for one in machines):
+        fields["carry_over"] = True
+        notes.append("a machine has an initial setup, so every machine keeps a setup from one period to the next")
     if (scrap := sheets["items"].scrap(measures)).max() > 1:
         if "bill_of_materials" in given:
             raise InputError("the items' scrap cannot be added to a bill that --set gives; put the bill on a sheet")
@@ -200,7 +224,8 @@ def _add_scrap(fields: dict[str, Any], factors: Mapping[str, float]) -> None:
     bill = fields.get("bill_of_materials", [])
     made = {parent for parent, *_ in bill}
     for item in fields["items"]:
-        for use in (use for use in (item, *item["other_resources"]) if use.get("unit_time")):
+        uses = (item, *item["other_resources"], *item.get("alternatives", ()))
+        for use in (use for use in uses if use.get("unit_time")):
             use["unit_time"] = float(without_noise(use["unit_time"] * factors[item["name"]], 0))
             made.add(item["name"])
     fields["bill_of_materials"] = [
@@ -301,7 +326,7 @@ def _demand_with_fields(
     if unread:
         remedy = f"; if its orders consume the demand, give {read_as_flag(grids[likely[0]].sheet, 'Forecast')}"
         notes.append(f"not read: the sheet {listed(unread)}" + remedy * (unread == orders and not options.sheet))
-    side_sheets = {titles["items"]: items.without("resource", "unit_time", "setup_time", "scrap")}
+    side_sheets = {titles["items"]: items.without(*_OF_ROUTINGS)}
     filled = [name for name in beside if name != likely[0] and (name not in holds or len(filled_rows(grids[name])) > 1)]
     notes += [f"the sheet {name!r} has no lines" for name in holds if name not in filled]
     side_sheets |= {name: replace(grids[name], holds=holds.get(name, "")) for name in filled}
@@ -317,33 +342,36 @@ def _are_work_orders(title: str, grid: Grid) -> bool:
     return bool(_WORK_ORDERS.fullmatch(bare_title(title)) or plain(title) == "mrp production") and not is_sold
 
 
-def _add_routings(
-    fields: dict[str, Any], sheets: Mapping[str, Sheet], names: Sequence[str], measures: Measures, notes: Notes
+def _families(items: Sheet, has_changeovers: bool, notes: Notes) -> list[str]:
+    """A column Family merely describes, unless there are changeovers and no column Setup family."""
+    if items.column("setup_family") is None and has_changeovers:
+        for column in columns_named(items.table, _FAMILY)[:1]:
+            items.take_as(column, "setup_family")
+    cells = ["" if is_blank(cell) else cell for cell in items.text("setup_family")]
+    if any(cells):
+        items.table.read_as(items.table.title(items.column("setup_family") or 0), "the setup family")
+        notes += ["the setup families change nothing, as there is no sheet 'changeovers'"] * (not has_changeovers)
+    spelling: dict[str, str] = {}
+    return [spelling.setdefault(cell.casefold(), cell) for cell in cells]
+
+
+def _add_changeovers(
+    fields: dict[str, Any], grids: Iterable[Grid], options: TableOptions, measures: Measures, notes: Notes
 ) -> None:
-    """An item's first resource is its machine. Times that were given as flags stay."""
-    resources = [str(dict(resource).get("name")) for resource in fields.get("resources", ())]
-    uses = {
-        name: [use] if use else []
-        for name, use in zip(names, read_times(sheets["items"], resources, measures, notes), strict=True)
-    }
-    if routings := sheets.get("routings"):
-        users = routings.names("item", "item", names, filled_down=True)
-        routings.require("resource", routings.text("resource"))
-        steps: dict[tuple[str, str], dict[str, Any]] = {}
-        for name, use in zip(users, read_times(routings, resources, measures, notes), strict=True):
-            if (first := steps.setdefault((name, use["resource"]), use)) is use:
-                uses[name].append(use)
-                continue
-            first |= {time: first.get(time, 0) + use[time] for time in ("unit_time", "setup_time") if time in use}
-            routings.table.read_as(f"{name} on {use['resource']}", "several operations, whose times are added up")
-        routings.name_the_rest()
-    if len(resources) == 1 and not any("resource" in use for own in uses.values() for use in own):
-        uses = {name: [{"resource": resources[0]} | (own[0] if own else {})] for name, own in uses.items()}
-        row = (sheets["items"].table.sheet, "every item", f"uses {resources[0]!r}")
-        notes.append(routine(f"every item was taken to use {resources[0]!r}", row))
-    for item, (name, (machine, *others)) in zip(
-        fields["items"], ((name, own or [{}]) for name, own in uses.items()), strict=True
-    ):
-        if resources and "resource" not in machine and any(machine.values()):
-            raise InputError(f"{sheets['items'].origin}: {name!r} has a unit time or a setup time, but no resource")
-        item |= machine | {"other_resources": others} | item
+    """Matrices that --set gives stay."""
+    fields |= {"resources": list(map(dict, fields["resources"]))} if "resources" in fields else {}
+    holders = {str(one.get("name")): one for one in fields.get("resources", ())}
+    holders = holders or ({"": fields} if "capacity" in fields else {})
+    reader = ChangeoverReader(fields["items"], list(holders), measures, notes)
+    for grid in grids:
+        reader.read(grid, options)
+    for machine, matrices in reader.matrices().items():
+        for field, matrix in matrices.items():
+            if holders[machine].get(field) is None:
+                holders[machine][field] = matrix
+            else:
+                notes.append(f"the sheets' {field} was replaced by the one given")
+
+
+def _keeps_no_setup(resource: Mapping[str, Any]) -> bool:
+    return not resource["one_item_per_period"] and resource.keys().isdisjoint(MATRICES)

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 
 from ..core.errors import InputError
-from .list_sheet import Sheet, meaning_of, roles_of
+from .list_sheet import ENDS, Sheet, meaning_of, roles_of
 from .notes import Notes, routine
 from .tables.grid import Grid
 from .tables.table import filled_rows
@@ -14,6 +14,7 @@ from .tables.words import names_item, plain
 _NOISE = re.compile(
     r"\b(\d+|tbl|tab|dim|fact|dbo|mrp|erp|export|sample|list|table)\b|^production (?=bill|product|work)"
 )
+_OF_FAMILIES = re.compile("family|group|class")
 _KEY = re.compile(r"(.+ )?(id|no|nr|number|code)")
 
 
@@ -99,12 +100,16 @@ def use_own_names(sheet: Sheet, role: str, grids: Iterable[Grid], notes: Notes) 
     aliases |= {f"[{role}] {title}": {f"[{n}] {c}": n for c, n in own.items()} for title, own in aliases.items()}
     if not aliases:
         return
-    roles = ("resource",) if role == "resource" else ("parent", "component")
+
+    def is_key(cell: str) -> bool:
+        if role == "resource":
+            return meaning_of(cell)[0] in ("resource", "alternative_resource")
+        is_end = any(end.fullmatch(plain(cell)) for end in ENDS.values()) and not _OF_FAMILIES.search(plain(cell))
+        return meaning_of(cell)[0] in ("parent", "component") or names_item(cell) or is_end
+
     own_is_id = plain(table.names[sheet.column(role) or 0]).endswith("id")
     for grid in grids:
-        for at, column in _headers(
-            grid.rows, lambda cell: meaning_of(cell)[0] in roles or (role == "item" and names_item(cell))
-        ):
+        for at, column in _headers(grid.rows, is_key):
             header, rows = (
                 grid.rows[at][column],
                 [cells for cells in grid.rows[at + 1 :] if any(cells[column : column + 1])],

@@ -42,7 +42,17 @@ _NAMES = {
     + _CODE,
     "base_quantity": BASE_QUANTITY.pattern + "|bmeng",
     "initial_setup": r"(initial|current|opening) set ?up|(currently )?set ?up for",
+    "one_item_per_period": r"(one|single|1) (item|product|sku)( only| (per|a) (period|week|day|shift|month))?",
+    "setup_family": r"(set ?up|change ?over) (family|group|class|key)" + _CODE,
+    "alternative": r"(is )?(alternat(iv)?e|alt)( (routing|route))?( (no|nr|number|flag))?",
+    "alternative_resource": r"(alternat(iv)?e|alt|backup) (resource|machine|line|work ?cent(er|re))" + _CODE,
 }
+_OF_AN_END = rf"( (set ?up|change ?over))?( (family|group|class))?{_CODE}"
+ENDS = {
+    "from": re.compile(rf"(from|previous|prev|predecessor|preceding){_OF_AN_END}|\w+ from"),
+    "to": re.compile(rf"(to|next|successor|following){_OF_AN_END}|(?!from)\w+ to"),
+}
+"""The headers of a changeover's items. On other sheets they may be dates, so they count only as keys."""
 _BARE_KEYS = {"item": ("code", "no", "name", "id"), "resource": ("name", "code", "no", "id")}
 """What a key's column may be headed, where no header says what it names."""
 _OF_A_LINE = re.compile(r"bom.?lines?(?:_ids)? ?/ ?(.+)|(.+) \(items\)", re.IGNORECASE)
@@ -177,6 +187,18 @@ class Sheet:
                 raise self.error(row, role, unknown_name(what, name, set(spelling.values())))
         return [name and (spelling.get(name) or spelling[name.casefold()]) for name in names]
 
+    def ticked(self, role: str, yes: str = "y", no: str = "n") -> list[bool]:
+        """A column of yes or no, for which there may be further words. A blank is no."""
+        cells = [cell.casefold() for cell in self.text(role)]
+        off = [is_blank(cell) or bool(re.fullmatch(f"{no}|no?|false|0+|nein|non", cell)) for cell in cells]
+        on = [bool(re.fullmatch(f"{yes}|y|yes|true|x|1|ja|oui", cell)) for cell in cells]
+        self.require(role, map(max, on, off), "write yes or no")
+        return [not is_off for is_off in off]
+
+    @property
+    def header_place(self) -> str:
+        return f"{self.origin}, row {self._header_row}"
+
     def require(self, role: str | int, present: Iterable[Any], cause: str = "it is blank") -> None:
         for row, filled in enumerate(present):
             if not filled:
@@ -246,6 +268,9 @@ class Sheet:
             self.table.read_as(self.table.title(column), "scrap: that share more is needed")
         return 1 + shares
 
+    def take_as(self, column: int, role: str) -> None:
+        self._roles[column] = role
+
     def use(self, column: int) -> None:
         self._used.add(column)
 
@@ -285,6 +310,9 @@ def roles_of(header: list[str], keys: Sequence[str]) -> list[str | None]:
     for column, cell in enumerate(header):  # a name gives way to a number
         if roles[column] in keys and plain(cell).endswith(" name") and roles.count(roles[column]) > 1:
             roles[column] = None
+    for key in ENDS.keys() & keys:
+        for column in [column for column, cell in enumerate(header) if ENDS[key].fullmatch(plain(cell))][:1]:
+            roles[column] = key
     # `Item` beside `Component` is the parent, and beside `Parent` the component.
     for key in [key for key in keys if key not in roles and key in ("item", "parent", "component", "resource")]:
         free = {column: cell for column, cell in enumerate(header) if roles[column] not in keys}

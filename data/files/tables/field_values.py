@@ -2,7 +2,7 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import lru_cache, partial
 from typing import Any
 
@@ -96,12 +96,27 @@ def column_figures(
     table: Table, column: int, role: str, unit: Unit, measures: Measures, mark: str | None, owners: Sequence[str] = ()
 ) -> Floats:
     """`figures` for a whole column, with NaN for a blank. `owners` has the item that each row counts."""
-    cells, header = table.columns[column], table.names[column]
+    place = partial(table.place, column=column)
+    return cell_figures(table, table.columns[column], table.names[column], place, role, unit, measures, mark, owners)
+
+
+def cell_figures(
+    table: Table,
+    cells: Sequence[str],
+    header: str,
+    place: Callable[[int], str],
+    role: str,
+    unit: Unit,
+    measures: Measures,
+    mark: str | None,
+    owners: Sequence[str] = (),
+) -> Floats:
+    """Likewise for any cells of a table. Their `header` may be a title."""
     try:
         mark = mark or decimal_mark([[split_unit(cell)[0] for cell in cells]], table.delimiter)
     except InputError:
         mark = decimal_mark(table.columns, table.delimiter)  # another column may prove the mark
-    place, found_at = partial(table.place, column=column), (table.sheet, header)
+    found_at = (table.sheet * (header != table.sheet), header)
     own = FieldCells(cells, np.arange(len(cells)), None, place, header, found_at=found_at, units=[(header, unit)])
     values, bad = figures(role, own, mark, measures, owners)
     if bad:
