@@ -1,7 +1,7 @@
 """Lot sizing for many items that share resources (Trigeiro, Thomas and McClain 1989) and go into each other."""
 
 from .parts import Alternative, Item, Resource, ResourceUse, Usage
-from .plan import MultiItemPlan
+from .plan import ItemService, MultiItemPlan
 from .problem import MultiItem
 
-__all__ = ["Alternative", "Item", "MultiItem", "MultiItemPlan", "Resource", "ResourceUse", "Usage"]
+__all__ = ["Alternative", "Item", "ItemService", "MultiItem", "MultiItemPlan", "Resource", "ResourceUse", "Usage"]

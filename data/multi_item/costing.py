@@ -13,7 +13,7 @@ from ..lot_sizing import LotSizingPlan
 from ..lot_sizing.problem import rounding_noise
 from ..rules import breaches
 from .carry_over import broken_carry_overs
-from .plan import MultiItemPlan
+from .plan import ItemService, MultiItemPlan
 from .plant import Plant
 from .routes import Routes, Schedule
 from .schedules import named_schedule, work_of
@@ -35,6 +35,7 @@ def plan_of(
     """The plan with these decisions, and the stock and overtime that follow. `flows` are each item's own."""
     moved = np.array([FlowPlan(**own).net_flow(plant.periods) for own in flows])
     held, owed, _ = _stocks(plant, made, moved)
+    service, _ = _under_uncertainty(problem, plant, held, owed, np.rint(setup) + np.rint(carried) + made > 0)
     items = {
         name: LotSizingPlan(
             production=made[row],
@@ -55,6 +56,7 @@ def plan_of(
         resource_overtime={resource.name: overtime[row] for row, resource in enumerate(problem.resources)},
         load={resource.name: load[row] for row, resource in enumerate(problem.resources)},
         carried_over=dict(kept) if (problem.carry_over and not routed) or carried.any() else {},
+        service=service,
         **routed,
     )
 
@@ -91,6 +93,7 @@ def cost_plan(problem: "MultiItem", plan: MultiItemPlan, *, exactly: bool = Fals
     plant, (made, setup, carried) = Plant.of(problem), decisions(problem, plan)
     moved = np.array([plan.items[name].net_flow(plant.periods) for name in problem.names])
     held, owed, short = _stocks(plant, made, moved, exactly)
+    _, poor_service = _under_uncertainty(problem, plant, held, owed, setup + carried + made > 0)
     work, broken = work_of(problem, plant, plan, made, setup)
     load, costs = work.load, work.costs | {"holding": plant.holding_cost * held}
     if "backlog" in (features := problem.features()):
@@ -112,6 +115,7 @@ def cost_plan(problem: "MultiItem", plan: MultiItemPlan, *, exactly: bool = Fals
         for message, excess in excesses.items()
         for period in np.flatnonzero(excess[row])[:1]
     ]
+    violations += poor_service
     if carried.any() and (problem.is_routed or not problem.carry_over):
         violations.append("it carries a setup over, which the problem does not allow")
     violations += broken + broken_carry_overs(plant, problem.names, setup, carried)
@@ -150,6 +154,33 @@ def _stocks(plant: Plant, made: Floats, moved: Floats, exactly: bool = False) ->
     slack = rounding.slack(demanded + taken.cumsum(axis=1)) if exactly else slack
     slack = slack + noise + rounding_noise(plant.final[:, None])
     return np.maximum(net + owed, 0), owed, np.where(floor - net > slack, floor - net, 0)
+
+
+def _under_uncertainty(
+    problem: "MultiItem", plant: Plant, held: Floats, owed: Floats, begins: Any
+) -> tuple[dict[str, ItemService], list[str]]:
+    """Turn what is held and owed at mean demand into expected values. Returns the service, and where it breaks rules.
+
+    `begins` has the periods in which a cycle begins.
+    """
+    if not plant.uncertain.any():
+        return {}, []
+    from .uncertain import UncertainItem, cycle_starts, service_levels
+
+    service, broken, wanted, starts = {}, [], service_levels(problem), cycle_starts(begins)
+    net, asked, is_component = held - owed, np.cumsum(plant.demand, axis=1), plant.usage.sum(axis=0) > 0
+    for row, (name, item) in enumerate(zip(problem.names, problem.items, strict=True)):
+        if not (item.is_uncertain or name in wanted):
+            continue
+        stock, own = UncertainItem.of(problem, item), net[row]
+        if is_component[row]:  # customers do not get what a later lot of a parent needs
+            own = np.minimum.accumulate((own + asked[row])[::-1])[::-1] - asked[row]
+        if item.is_uncertain:
+            owed[row] = stock.backlog(starts[row], stock.periods, own)
+            held[row], service[name] = np.maximum(net[row] + owed[row], 0), stock.service(starts[row], own)
+        if name in wanted:
+            broken += [f"item {name}: {breach}" for breach in stock.breaches(starts[row], own, wanted[name])]
+    return service, broken
 
 
 def _overtime(problem: "MultiItem", plant: Plant, load: Floats) -> Floats:

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from graphlib import CycleError, TopologicalSorter
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import BeforeValidator, model_validator
@@ -97,6 +97,10 @@ class Item(Record):
     """By default the item's position, counted from 1."""
     demand: Series = ()
     """From outside the factory. A component needs none."""
+    demand_sd: PerPeriod | None = None
+    """With it, `demand` is the mean of a demand that is independent by period and item, and may always be late."""
+    demand_distribution: Literal["normal", "gamma", "poisson", "negative_binomial"] = "normal"
+    """These are the ones whose sums can be computed. Poisson demand takes no `demand_sd`."""
     setup_cost: PerPeriod
     holding_cost: PerPeriod
     unit_cost: PerPeriod = 0.0
@@ -134,8 +138,20 @@ class Item(Record):
     def _lengths_match(self) -> Self:
         if self.demand:
             varying = ("setup_cost", "holding_cost", "unit_cost", "backlog_cost", "receipts", "firm_orders")
-            check_lengths(len(self.demand), **{name: getattr(self, name) for name in varying})
+            check_lengths(len(self.demand), **{name: getattr(self, name) for name in (*varying, "demand_sd")})
         return self
+
+    @model_validator(mode="after")
+    def _distribution_has_its_sd(self) -> Self:
+        if self.demand_distribution == "poisson" and self.demand_sd is not None:
+            raise ValueError("demand_sd: that of poisson is the square root of the demand; leave it out")
+        if self.demand_distribution not in ("normal", "poisson") and self.demand_sd is None:
+            raise ValueError(f"demand_distribution: {self.demand_distribution} needs a demand_sd")
+        return self
+
+    @property
+    def is_uncertain(self) -> bool:
+        return self.demand_sd is not None or self.demand_distribution == "poisson"
 
     @property
     def machines(self) -> tuple[str, ...]:

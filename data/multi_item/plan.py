@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 from pydantic import Field
 
-from ..core.fields import Coerced, Series
+from ..core.fields import Coerced, Number, Series
 from ..core.problem import Plan
+from ..core.record import Record
 from ..core.rounding import without_noise
 from ..lot_sizing import LotSizingPlan
 from ..lot_sizing.plan import release_column
@@ -25,6 +26,21 @@ class MachineLots(Plan):
     setup: Coerced[tuple[Literal[0, 1], ...]]
 
 
+class ItemService(Record):
+    """What a plan gives the customers of an item with uncertain demand, by period."""
+
+    level: Coerced[tuple[Number, ...]]
+    """Net stock is this less the demand since period 1; under `static_dynamic`, since the cycle began."""
+    safety_stock: Coerced[tuple[Number, ...]]
+    """The expected net stock at the end of the period's cycle."""
+    no_shortage: Series
+    """The chance that the period ends without backlog."""
+    cycle_fill_rate: Series
+    """The share of the expected demand of the period's cycle that is met in its own period."""
+    fill_rate: Number
+    """The same share of the whole horizon."""
+
+
 class MultiItemPlan(Plan):
     """The items' schedules by name, and the overtime of each period. `MultiItem.plan` makes one from production."""
 
@@ -40,9 +56,12 @@ class MultiItemPlan(Plan):
     """By machine with changeovers and period of release, the items that it is set up for, in order."""
     by_machine: dict[str, dict[str, MachineLots]] = Field(default_factory=dict)
     """By item with alternatives, its lots on each machine."""
+    service: dict[str, ItemService] = Field(default_factory=dict)
+    """For each item with uncertain demand. Its stock and backlog, and under `static_dynamic` its lots, are means."""
 
     def summary(self) -> dict[str, Any]:
         items = [{"name": name, **plan.summary()} for name, plan in self.items.items()]
+        items = [item | dict(self.service.get(item["name"], ())) for item in items]
         for item in items if self.carried_over else ():
             item["carried_over_periods"] = [
                 t for t, kept in enumerate(self.carried_over.get(item["name"], ()), 1) if kept
@@ -84,6 +103,9 @@ class MultiItemPlan(Plan):
         columns["inventory"] = joined(plan.inventory for plan in plans)
         if "backlog" in features or any(any(plan.backlog) for plan in plans):
             columns["backlog"] = joined(plan.backlog for plan in plans)
+        for column in ("level", "safety_stock", "no_shortage", "cycle_fill_rate") if self.service else ():
+            blank = (None,) * problem.periods
+            columns[column] = joined(getattr(self.service.get(name), column, blank) for name in problem.names)
         if problem.resources:
             columns["resource"] = joined([item.resource or ""] * problem.periods for item in problem.items)
         if problem.all_resources:

@@ -29,6 +29,8 @@ class Plant:
     initial: Floats
     final: Floats
     may_backlog: NDArray[np.bool_]
+    uncertain: NDArray[np.bool_]
+    """Whether `demand` is only a mean. Such an item may always owe."""
     allow_final_backlog: bool
     starts_set_up: NDArray[np.bool_]
     """Whether an item is its machine's initial setup."""
@@ -88,7 +90,8 @@ class Plant:
             firm=np.array([item.firm_orders_by_period() for item in items]),
             initial=np.array([item.initial_inventory for item in items]),
             final=np.array([item.final_inventory for item in items]),
-            may_backlog=np.array([item.backlog_cost is not None for item in items]),
+            may_backlog=np.array([item.backlog_cost is not None or item.is_uncertain for item in items]),
+            uncertain=np.array([item.is_uncertain for item in items]),
             allow_final_backlog=problem.allow_final_backlog,
             starts_set_up=np.array([name in set_up_for for name in row]),
             setup_cost=weight * table([item.setup_cost for item in items]),
@@ -113,7 +116,7 @@ class Plant:
     @property
     def may_end_owing(self) -> NDArray[np.bool_]:
         """An item that must end with stock cannot also owe."""
-        return self.may_backlog & self.allow_final_backlog & np.equal(self.final, 0)
+        return self.may_backlog & (self.uncertain | self.allow_final_backlog) & np.equal(self.final, 0)
 
     def parts_by_item(self) -> list[list[tuple[int, float]]]:
         """Each item's components with their quantities, as lists, which are quicker cell by cell."""

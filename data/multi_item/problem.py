@@ -62,6 +62,8 @@ class MultiItem(Problem):
     """Whether a machine keeps one setup across the end of a period."""
     allow_final_backlog: bool = False
     """Whether an item with a backlog cost, and no final inventory, may still owe after the last period."""
+    strategy: Literal["static", "static_dynamic"] = "static"
+    """What is fixed at the start for items with uncertain demand: setups and lots, or setups and order-up-to levels."""
     discount: Discount = 1.0
     period_labels: Coerced[tuple[str, ...]] | None = None
 
@@ -96,6 +98,10 @@ class MultiItem(Problem):
         self._check_resources()
         check_routings(self)
         self._check_firm_orders()
+        if self.is_uncertain:
+            from .uncertain import check_uncertainty  # it loads scipy.special
+
+            check_uncertainty(self)
         if self.bill_of_materials:
             check_magnitudes(plant := Plant.of(self), names)
             if only_restricted(self.extensions) and (shortage := lead_time_shortage(plant, names)):
@@ -137,6 +143,11 @@ class MultiItem(Problem):
         return _names(self.items)
 
     @property
+    def is_uncertain(self) -> bool:
+        """Whether any item's `demand` is only a mean."""
+        return any(item.is_uncertain for item in self.items)
+
+    @property
     def all_resources(self) -> tuple[Resource, ...]:
         """`resources`, or the one machine that `capacity` stands for."""
         if self.capacity is None:
@@ -159,7 +170,9 @@ class MultiItem(Problem):
 
     def features(self) -> frozenset[str]:
         used = {
-            "backlog": any(item.backlog_cost is not None for item in self.items),
+            "backlog": any(item.backlog_cost is not None or item.is_uncertain for item in self.items),
+            "demand_sd": self.is_uncertain,
+            "static_dynamic": self.strategy == "static_dynamic" and self.is_uncertain,
             "overtime": any(holder.overtime_cost is not None for holder in (self, *self.resources)),
             "receipts": any(np.any(item.receipts) for item in self.items if item.receipts),
             "bill_of_materials": self.bill_of_materials,
@@ -201,14 +214,16 @@ class MultiItem(Problem):
     def single_items(self) -> dict[str, LotSizing]:
         """Each item by name, as a problem of its own: with no capacity, orders, parents or components.
 
-        Its initial backlog is part of its first demand.
+        Its initial backlog is part of its first demand, and an uncertain demand is its mean.
         """
         shared: dict[str, Any] = {"discount": self.discount, "period_labels": self.period_labels}
         own = ("name", "demand")
+        free = [item.is_uncertain and item.backlog_cost is None for item in self.items]
+        items = (item.replace(backlog_cost=0) if owes else item for item, owes in zip(self.items, free, strict=True))
         fields = [field for field in Item.model_fields if field in LotSizing.model_fields and field not in own]
         return {
             name: LotSizing(name=name, demand=item.due(), **{field: getattr(item, field) for field in fields}, **shared)
-            for name, item in zip(self.names, self.items, strict=True)
+            for name, item in zip(self.names, items, strict=True)
         }
 
     def item_extensions(self, wanted: Container[str]) -> dict[str, list[dict[str, Any]]]:

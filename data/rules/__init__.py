@@ -8,6 +8,7 @@ A problem's `extensions` are entries: a `name`, that rule's arguments and, in a 
     rule_of(entry).is_testable             whether an item's plan can be held to it without a model
     breaches(entries, item, plan)          where that plan breaks those that are
     rule_of(entry).service                 the test of a rule that couples nodes
+    rule_of(entry).service_level           the risk and fill rate that it asks of an item with `demand_sd`
     rule_of(entry).figures(entry, periods) its limits and its supply, by trait and period
     figure(entries, trait, periods)        one of those for an item: the tightest limit, or all supply
     confirm_traits(problem)                first, if no model will be built: refuses a user's false trait

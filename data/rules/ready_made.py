@@ -9,7 +9,7 @@ from pydantic import Field
 from ..core.errors import InputError
 from ..core.fields import Count, Floats, NonNegative, PerPeriod, Share, check_lengths, per_period
 from ..core.rounding import slack
-from .traits import Column, Rule, declare
+from .traits import Column, Rule, ServiceLevel, declare
 
 
 def _fill_rate(tree: Any, *, rate: Share) -> Callable[[Floats], bool]:
@@ -30,6 +30,19 @@ def _chance_constraint(tree: Any, *, risk: PerPeriod, joint: bool = False) -> Ca
         return bool((np.bincount(tree.stage, tree.probability * short)[1:] <= allowed + slack(allowed)).all())
 
     return is_kept
+
+
+def _least_fill_rate(periods: int, *, rate: Share) -> ServiceLevel:
+    return ServiceLevel(np.ones(periods), rate)
+
+
+def _most_risk(periods: int, *, risk: PerPeriod, joint: bool = False) -> ServiceLevel:
+    check_lengths(periods, risk=risk)
+    if joint:
+        raise InputError("chance_constraint: joint needs a scenario tree, and cannot be combined with demand_sd")
+    if np.max(risk) > 1:
+        raise InputError("chance_constraint: risk is a probability, at most 1")
+    return ServiceLevel(per_period(risk, periods))
 
 
 def _shelf_life(item: Any, plan: Any, *, periods: Count) -> Any:
@@ -133,6 +146,7 @@ _RULES = (
     Rule(
         "shelf_life",
         broken_in=_shelf_life,
+        needs_certain_demand=True,
         surplus=0,
         caps_stock=True,
         column=Column(
@@ -147,8 +161,9 @@ _RULES = (
     Rule("storage_limit", most_stock="limit"),
     Rule("capacity", most_lot="limit"),
     Rule("frozen_periods", frozen="periods"),
-    Rule("fill_rate", service=_fill_rate),
-    Rule("chance_constraint", service=_chance_constraint),
+    Rule("fill_rate", service=_fill_rate, service_level=_least_fill_rate),
+    Rule("chance_constraint", service=_chance_constraint, service_level=_most_risk),
+    Rule("lost_sales", needs_certain_demand=True),
     Rule("max_setups", broken_in=_max_setups, surplus=0),
     Rule("setup_spacing", broken_in=_setup_spacing, surplus=0),
     Rule("budget", broken_in=_budget, surplus=0),

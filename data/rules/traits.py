@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cache
-from typing import Annotated, Any
+from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 from pydantic import Field
@@ -30,6 +30,15 @@ _MOST_STEPS_TO_CONFIRM = 20_000
 """Nodes, or items times periods: a model that takes a few seconds to build."""
 _ASK_FOR_MORE = ("least_stock", "least_lot", "multiple")
 _FIGURES = LIMITS | {"supply": PerPeriod}
+
+
+class ServiceLevel(NamedTuple):
+    """What an item with uncertain demand must give its customers."""
+
+    risk: Floats
+    """By period, the most chance of ending short."""
+    fill_rate: float = 0.0
+    """The least in each cycle."""
 
 
 @dataclass(frozen=True)
@@ -71,6 +80,10 @@ class Rule:
     """What arrives whatever is made. One number arrives in the first period."""
     service: Callable[..., Callable[[Floats], bool]] | None = None
     """For a rule that couples nodes: from a tree and the arguments, to a test of the backlog by node."""
+    service_level: Callable[..., ServiceLevel] | None = None
+    """For an item of a factory with uncertain demand: from the number of periods and the arguments, to all it asks."""
+    needs_certain_demand: bool = False
+    """Whether it would be wrong on the expected stock of such an item."""
     broken_in: Callable[..., Any] | None = None
     """From an item as a `LotSizing`, its plan and the arguments, to whether the plan breaks the rule in each period.
     The item's demand includes what its parents take."""
@@ -231,7 +244,9 @@ def breaches(entries: Iterable[Entry], item: Any, plan: Any) -> Iterator[str]:
 def has_known_surplus(entries: Iterable[Entry]) -> bool:
     """Whether, with more left over than one item's rules call for together, its last lot can be cut or dropped."""
     rules = list(map(rule_of, entries))
-    known = all(rule.surplus is not None or (rule.is_mask and rule.frozen is None) for rule in rules)
+    known = all(
+        rule.surplus is not None or rule.service_level or (rule.is_mask and rule.frozen is None) for rule in rules
+    )
     return known and sum(rule.multiple is not None for rule in rules) <= 1  # two meet only at a common multiple
 
 
