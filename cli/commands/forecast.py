@@ -29,6 +29,10 @@ class AdaptiveOptions:
         Path | None,
         typer.Option(metavar="FILE", help="Write the demand as a table for plan and solve.", rich_help_panel=OUTPUT),
     ] = None
+    with_error: Annotated[
+        bool | None,
+        typer.Option("--with-error", help="Add its standard deviation to that table.", rich_help_panel=OUTPUT),
+    ] = None
 
 
 @dataclass
@@ -104,6 +108,8 @@ def forecast(
         raise InputError("--start needs --replay")
     method, arguments = _settle_method(method, {"adaptive": vars(adaptive), "foote": vars(foote)})
     SavingOptions(out, plot).check(source, "demand_curve")
+    if (with_error := arguments.pop("with_error", False)) and "demand_out" not in arguments:
+        raise InputError("--with-error needs --demand-out")
     if demand_out := arguments.pop("demand_out", None):
         check_table_path(demand_out)
         refuse_overwriting("--demand-out", demand_out, source)
@@ -135,7 +141,7 @@ def forecast(
             print_history_plan(result)
     finally:
         if demand_out:
-            write_result(demand_out, many.to_dict, many.demand_table)
+            write_result(demand_out, many.to_dict, lambda: many.demand_table(with_error=with_error))
         if out:
             write_result(out, result.to_dict, (result.backtest if replay and method == "adaptive" else result).table)
         if plot:

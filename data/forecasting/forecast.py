@@ -85,12 +85,19 @@ class SalesForecast:
 
         An error that moves the level by the share `gain` is made again, by that share, in each later period.
         """
+        return np.asarray((self.outcomes[0] - self.sales(1)[0]) * self._spread_of_total(periods))
+
+    def demand_sd(self, periods: int) -> Floats:
+        """Of independent demands whose running totals would be as uncertain as those of the next periods are."""
+        totals = [self._spread_of_total(count) ** 2 for count in range(1, periods + 1)]
+        return np.asarray(self.standard_error * np.sqrt(np.diff(totals, prepend=0)))
+
+    def _spread_of_total(self, periods: int) -> float:
         gain = float(self.weights @ [min(max(curve.gain, 0), 1) for curve in self.curves])
         expected = self.sales(periods)
         # Where sales are expected to rise, errors are taken to rise with their root.
         growth = np.clip(expected / (expected[0] or 1), 1, _MOST_GROWTH)
-        spread = np.sqrt(growth @ (1 + gain * np.arange(periods)[::-1]) ** 2)
-        return np.asarray((self.outcomes[0] - expected[0]) * spread)
+        return float(np.sqrt(growth @ (1 + gain * np.arange(periods)[::-1]) ** 2))
 
 
 def rolling_forecasts(

@@ -1,7 +1,7 @@
 """Forecasts and orders for every item in a table of sales."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -11,17 +11,19 @@ from ....data.core.errors import InputError
 from ....data.core.schema import header
 from ....data.files.options import TableOptions, flag
 from ....data.files.series import History, read_histories
-from .sales_plan import SalesPlan, expected_demand, plan_from_sales
+from .sales_plan import SalesPlan, forecast_alone, plan_from_sales
 
 _COSTS = ("setup_cost", "holding_cost")
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class SalesPlans(Tabular):
-    """`to_dict` has `items`, each with its `name` and the keys of a `SalesPlan`; `demand`; and `errors` by name."""
+    """`to_dict` has `items`, each with its `name` and the keys of a `SalesPlan`; and the other fields by name."""
 
     demand: Mapping[str, Mapping[str, float]]
     """By item and period. Where an item's sales are whole, so is its demand, with the running total rounded."""
+    demand_sd: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
+    """Its standard deviation. A wrong level stays wrong, so this grows with the distance, to give totals their due."""
     plans: Mapping[str, SalesPlan]
     """Empty if no costs were given."""
     errors: Mapping[str, str]
@@ -45,8 +47,22 @@ class SalesPlans(Tabular):
         failed = (f"{name!r} has no forecast: {error}" for name, error in self.errors.items())
         return (*failed, *(f"{name!r}: {note}" for name, plan in self.plans.items() for note in plan.notes))
 
-    def demand_table(self) -> dict[str, Sequence[Any]]:
-        """A row for each item and a column for each period, as `load` reads it."""
+    def items(self, **fields: Any) -> list[dict[str, Any]]:
+        """For a `MultiItem`: each item's `name`, `demand` and `demand_sd`, with these further fields."""
+        return [
+            {"name": name, "demand": list(own.values()), "demand_sd": list(self.demand_sd[name].values()), **fields}
+            for name, own in self.demand.items()
+        ]
+
+    def demand_table(self, *, with_error: bool = False) -> dict[str, Sequence[Any]]:
+        """As `load` reads it: a row for each item and a column for each period, or `with_error` a row for each pair."""
+        if with_error:
+            rows = [
+                (name, *pair, self.demand_sd[name][pair[0]])
+                for name in self.demand
+                for pair in self.demand[name].items()
+            ]
+            return dict(zip(("Item", "Period", "Demand", "Demand sd"), zip(*rows, strict=True), strict=True))
         labels = next(iter(self.demand.values()))
         return {"Item": list(self.demand), **{label: [own[label] for own in self.demand.values()] for label in labels}}
 
@@ -70,7 +86,8 @@ class SalesPlans(Tabular):
         return (
             header("forecasts")
             | head
-            | {"items": items, "demand": self.demand, "errors": self.errors, "notes": list(self.notes)}
+            | {"items": items, "demand": self.demand, "demand_sd": self.demand_sd}
+            | {"errors": self.errors, "notes": list(self.notes)}
         )
 
 
@@ -85,7 +102,7 @@ def plans_from_sales(source: Any, **settings: Any) -> SalesPlans:
 
 def plan_histories(histories: Sequence[History], settings: Mapping[str, Any]) -> SalesPlans:
     """A bad item does not stop the rest."""
-    demand, plans, errors = {}, {}, {}
+    demand, spreads, plans, errors = {}, {}, {}, {}
     of_forecast = {name: settings[name] for name in ("periods", "season", "dates") if name in settings}
     has_costs = any(name in own for name in _COSTS for own in (settings, *(one.fields for one in histories)))
     if not has_costs and (idle := [name for name in settings if name not in of_forecast and settings[name]]):
@@ -95,18 +112,22 @@ def plan_histories(histories: Sequence[History], settings: Mapping[str, Any]) ->
             if error:
                 raise InputError(error)
             if not has_costs:
-                expected = expected_demand(sales, labels or (), **of_forecast)
+                forecast, later = forecast_alone(sales, labels or (), **of_forecast)
+                expected = forecast.sales(len(later)).tolist()
             elif absent := [cost for cost in _COSTS if cost not in {*fields, *settings}]:
                 raise InputError(f"there is no {absent[0].replace('_', ' ')}; give {flag(absent[0])}")
             else:
                 plans[name] = plan = plan_from_sales(sales, period_labels=labels, **{**fields, **settings})
-                later = plan.period_table()["period"] if plan.period_labels else range(1, len(plan.expected_demand) + 1)
-                expected = dict(zip(map(str, later), plan.expected_demand, strict=True))
+                forecast, expected = plan.forecast, plan.expected_demand
+                later = list(
+                    map(str, plan.period_table()["period"] if plan.period_labels else range(1, len(expected) + 1))
+                )
         except InputError as refusal:
             errors[name] = str(refusal)
             continue
-        totals = np.round(np.cumsum(list(expected.values())), 4 if (sales % 1).any() else 0)
-        demand[name] = dict(zip(expected, np.diff(totals, prepend=0).round(4).tolist(), strict=True))
+        totals = np.round(np.cumsum(expected), 4 if (sales % 1).any() else 0)
+        demand[name] = dict(zip(later, np.diff(totals, prepend=0).round(4).tolist(), strict=True))
+        spreads[name] = dict(zip(later, forecast.demand_sd(len(later)).round(4).tolist(), strict=True))
     if not demand:
         raise InputError(next(iter(errors.values())))
-    return SalesPlans(demand=demand, plans=plans, errors=errors)
+    return SalesPlans(demand=demand, demand_sd=spreads, plans=plans, errors=errors)

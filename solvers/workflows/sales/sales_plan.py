@@ -267,16 +267,16 @@ def plan_from_sales(
     )
 
 
-def expected_demand(
+def forecast_alone(
     sales: Floats, labels: Sequence[str], periods: int = 12, season: int | None = None, dates: str | None = None
-) -> dict[str, float]:
-    """The forecast of `plan_from_sales` alone, which needs no costs, by the period's label or its number from 1."""
+) -> tuple[SalesForecast, list[str]]:
+    """The forecast of `plan_from_sales`, which needs no costs, and the periods' labels or their numbers from 1."""
     idle = {"setup_cost": 1, "holding_cost": 0, "initial_inventory": 0, "fill_rate": 0.5, "lead_time": 0}
     terms, reading = SalesTerms(history=sales, season=season, periods=periods, **idle), TableOptions(dates=dates)
     _check_history(sales, terms.season)
     *_, forecast = rolling_forecasts(sales, terms.season, calendar_places(labels, reading))
     later = _labels_after(labels, terms.periods, reading) or map(str, range(1, terms.periods + 1))
-    return dict(zip(later, forecast.sales(terms.periods).tolist(), strict=True))
+    return forecast, list(later)
 
 
 def _check_history(sales: Floats, season: int | None) -> None:
