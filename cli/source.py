@@ -31,7 +31,7 @@ def _option(metavar: str, help: str) -> Any:
 class TableFlags:
     heading = TABLE
 
-    format: Annotated[str | None, _option("NAME", "csv, tsv, excel, toml, json, uls, trigeiro or derstroff.")] = None
+    format: Annotated[str | None, _option("NAME", "csv, tsv, excel, toml, json, uls, trigeiro, derstroff, psp.")] = None
     sheet: Annotated[str | None, _option("NAME", "The workbook's sheet.")] = None
     column: Annotated[list[str] | None, _option("NAME", "The demand's column or row; repeatable, or `all`.")] = None
     item: Annotated[list[str] | None, _option("NAME", "Only this item of a table; repeatable.")] = None

@@ -89,6 +89,51 @@ def parse_trigeiro(text: str) -> dict[str, Any]:
     return {"kind": "multi_item", "capacity": capacity, "items": items}
 
 
+def parse_psp(text: str) -> dict[str, Any]:
+    """Discrete lot sizing, CSPLib's problem 58. One machine makes a unit a period, and its first setup is free.
+
+    Periods and items, a line each. Then a row of demands for each item, one holding cost, and the changeover costs from
+    row to column; or else the number of orders, the changeover costs, each item's holding cost, and the demands. The
+    optimum, or two bounds on it, may follow.
+    """
+    every = list(_numbered_lines(text))
+    lines = iter(every)
+
+    def amounts(what: str, *counts: int) -> list[float]:
+        if (least := min(row := _next_numbers(lines, what, *counts))) < 0:
+            raise InputError(f"{what}: {least:g}, in column {row.index(least) + 1}, is negative")
+        return row
+
+    def size(what: str) -> int:
+        (found,) = _next_numbers(lines, what, 1)
+        if found < 1 or not found.is_integer():
+            raise InputError(f"{what} must be whole and positive, not {found:g}")
+        return int(found)
+
+    def rows(what: str, width: int) -> list[list[float]]:
+        return [amounts(f"{what} item {item} of {count}", width) for item in range(1, count + 1)]
+
+    periods, count = size("the number of periods"), size("the number of items")
+    if periods > 1 and len(every) > 2 and len(every[2][1]) == 1:
+        (orders,) = amounts("the number of orders", 1)
+        changeovers, holding = rows("the changeover costs from", count), amounts("the holding costs", count)
+        demands = rows("the demand of", periods)
+        if (total := sum(map(sum, demands))) != orders:
+            raise InputError(f"line {every[2][0]} states {orders:g} orders, but the demands add up to {total:g}")
+    else:
+        demands, holding = rows("the demand of", periods), amounts("the holding cost", 1) * count
+        changeovers = rows("the changeover costs from", count)
+    if odd := [item for item, row in enumerate(changeovers, 1) if row[item - 1]]:
+        raise InputError(f"the changeover cost from item {odd[0]} to itself must be 0")
+    lines = iter(rest := list(lines))
+    if rest:
+        amounts("the optimum or its two bounds, after the last row", 1, 2)
+    _refuse_more(lines)
+    items = [{"demand": row, "holding_cost": held, "setup_cost": 0} for row, held in zip(demands, holding, strict=True)]
+    machine = {"capacity": 1, "one_item_per_period": True, "changeover_cost": changeovers}
+    return {"kind": "multi_item", "items": items, **machine}
+
+
 def is_derstroff(text: str) -> bool:
     return _SIZES.match(text) is not None
 

@@ -19,7 +19,7 @@ from ..lot_sizing.catalogue import Catalogue
 from ..rules.items import with_rules_as_extensions
 from ..rules.traits import columns
 from .atomic import PathLike
-from .benchmarks import is_derstroff, parse_derstroff, parse_trigeiro, parse_uls
+from .benchmarks import is_derstroff, parse_derstroff, parse_psp, parse_trigeiro, parse_uls
 from .columns import columns_of, frame_text
 from .decoding import decode, naming, read_bytes
 from .demand_table import read_demand_table, read_sales_table
@@ -33,9 +33,9 @@ from .tables.words import as_argument
 from .tables.workbook import TABLE_ENDINGS, Folder, read_folder, read_sheets
 
 TABLE_FORMATS = ("csv", "tsv", "excel")
-FORMATS = ("toml", "json", *TABLE_FORMATS, "uls", "trigeiro", "derstroff")
+FORMATS = ("toml", "json", *TABLE_FORMATS, "uls", "trigeiro", "derstroff", "psp")
 
-_BENCHMARKS = {"uls": parse_uls, "trigeiro": parse_trigeiro}
+_BENCHMARKS = {"uls": parse_uls, "trigeiro": parse_trigeiro, "psp": parse_psp}
 
 
 def load(source: Any, **settings: Any) -> Any:
@@ -214,7 +214,7 @@ def _settle_format(path: Path, content: bytes, options: Mapping[str, Any]) -> tu
 
 def _detect(path: Path, content: bytes) -> str:
     ending = ".csv" if isinstance(content, Folder) else path.suffix.lower()
-    if ending in (".toml", ".json"):
+    if ending in (".toml", ".json", ".psp"):
         return ending[1:]
     if ending in (".yaml", ".yml", ".parquet", ".pdf", ".docx", ".gz", ".zip", ".numbers", ".mps", ".lp"):
         raise InputError(f"{ending} files cannot be read; the formats are {', '.join(FORMATS)}")
