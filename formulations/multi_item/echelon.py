@@ -22,11 +22,12 @@ from ...data.multi_item.plant import Plant
 from ...data.multi_item.routes import Routes
 from ..components.ls_inequalities import add_intervals
 from ..components.single_item import SingleItem, spans_of
-from ..core.metadata import SEQUENCES, STOCK, UNSUPPLIED, strengthen
+from ..core.metadata import CAPACITY, SEQUENCES, STOCK, UNSUPPLIED, strengthen
 from ..core.registry import Model, register_formulation
 from ..lot_sizing.parameters import add_spans
 from .big_m import FEATURES, check_sequences_size, core_model
 from .changeovers import add_connected_sequences
+from .one_item import add_start_up_inequalities, start_up_size
 from .routing import Sequencer, add_rows, setups_of
 
 
@@ -45,6 +46,9 @@ def echelon(problem: MultiItem, *, window: Annotated[int, Field(ge=1)] = 8) -> M
 def echelon_model(problem: MultiItem, window: int, sequencer: Sequencer) -> Model:
     plant, window = Plant.of(problem), min(window, problem.periods)
     size = problem.periods * window * (window + 1) // 4
+    single = {resource.name for resource in problem.all_resources if resource.one_item_per_period}
+    discrete = [bool(single.intersection(item.machines) if problem.resources else single) for item in problem.items]
+    size += sum(map(start_up_size, plant.demand[discrete].tolist())) // len(discrete)
     model = core_model(problem, plant, "echelon", like="big_m_ls", extra_size=size, sequencer=sequencer)
     names, goes_into = problem.names, plant.usage.T.tocsr()
     for row in plant.order:
@@ -54,6 +58,9 @@ def echelon_model(problem: MultiItem, window: int, sequencer: Sequencer) -> Mode
         inequalities = partial(_add_inequalities, window=window, users=users, may_backlog=late, lead=lead)
         premises = [STOCK, UNSUPPLIED, *[SEQUENCES] * problem.is_routed]
         strengthen(model.item[names[row]], None, inequalities, premises, follows_parameters=True)
+        if discrete[row]:
+            inequalities = partial(add_start_up_inequalities, lead=lead)
+            strengthen(model.item[names[row]], None, inequalities, [*premises, CAPACITY])
     return model
 
 
