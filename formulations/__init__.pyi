@@ -12,6 +12,7 @@ from .core.registry import register_formulation as register_formulation
 from .core.surplus import allow_surplus as allow_surplus
 from .editing.ports import add_demand as add_demand
 from .editing.ports import add_supply as add_supply
+from .editing.ports import add_time as add_time
 from .editing.prepared_model import prepare as prepare
 from .editing.updating import update as update
 from .files.model_files import export as export

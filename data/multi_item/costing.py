@@ -48,17 +48,30 @@ def plan_of(
         for row, (name, item) in enumerate(zip(problem.names, problem.items, strict=True))
     }
     load = plant.load(made, np.rint(setup)) if load is None else load
-    overtime = _overtime(problem, plant, load)
     kept = zip(problem.names, np.rint(carried).astype(int).tolist(), strict=True)
     return MultiItemPlan(
         items=items,
-        overtime=overtime.sum(axis=0),
-        resource_overtime={resource.name: overtime[row] for row, resource in enumerate(problem.resources)},
-        load={resource.name: load[row] for row, resource in enumerate(problem.resources)},
+        **_loading(problem, plant, load),
         carried_over=dict(kept) if (problem.carry_over and not routed) or carried.any() else {},
         service=service,
         **routed,
     )
+
+
+def with_added_time(problem: "MultiItem", plan: MultiItemPlan, added: Mapping[str, Any]) -> MultiItemPlan:
+    """The plan with this as its `added_time`, and the load and overtime that follow."""
+    plant, plan = Plant.of(problem), plan.replace(added_time=added)
+    work, _ = work_of(problem, plant, plan, *decisions(problem, plan)[:2])
+    return plan.replace(**_loading(problem, plant, np.maximum(work.load, 0)))
+
+
+def _loading(problem: "MultiItem", plant: Plant, load: Floats) -> dict[str, Any]:
+    overtime = _overtime(problem, plant, load)
+    return {
+        "overtime": overtime.sum(axis=0),
+        "resource_overtime": {resource.name: overtime[row] for row, resource in enumerate(problem.resources)},
+        "load": {resource.name: load[row] for row, resource in enumerate(problem.resources)},
+    }
 
 
 def plan_of_schedule(
@@ -207,4 +220,4 @@ def _overruns(problem: "MultiItem", plant: Plant, load: Floats, exactly: bool) -
 
 
 def _time_noise(load: Floats) -> Floats:
-    return 1e-13 * load
+    return 1e-13 * np.abs(load)

@@ -56,6 +56,8 @@ class MultiItemPlan(Plan):
     """By machine with changeovers and period of release, the items that it is set up for, in order."""
     by_machine: dict[str, dict[str, MachineLots]] = Field(default_factory=dict)
     """By item with alternatives, its lots on each machine."""
+    added_time: dict[str, dict[str, Coerced[tuple[Number, ...]]]] = Field(default_factory=dict)
+    """What `add_time` takes, by its name and resource. It is part of the load."""
     service: dict[str, ItemService] = Field(default_factory=dict)
     """For each item with uncertain demand. Its stock and backlog, and under `static_dynamic` its lots, are means."""
 
@@ -69,7 +71,7 @@ class MultiItemPlan(Plan):
         for item in items:
             if lots := self.by_machine.get(item["name"]):
                 item["by_machine"] = {machine: own.production for machine, own in lots.items()}
-        further = {name: value for name in ("load", "sequences") if (value := getattr(self, name))}
+        further = {name: value for name in ("load", "sequences", "added_time") if (value := getattr(self, name))}
         return {"items": items, "overtime": self.overtime} | further
 
     def table(self, problem: "MultiItem") -> dict[str, Sequence[Any]]:
@@ -108,7 +110,10 @@ class MultiItemPlan(Plan):
             columns[column] = joined(getattr(self.service.get(name), column, blank) for name in problem.names)
         if problem.resources:
             columns["resource"] = joined([item.resource or ""] * problem.periods for item in problem.items)
-        if problem.all_resources:
+        if problem.is_routed:
+            times = zip(without_noise(problem.time_used(self)).tolist(), plant.lead.tolist(), strict=True)
+            columns["time"] = joined(([0.0] * lead + row)[: problem.periods] for row, lead in times)
+        elif problem.all_resources:
             columns["time"] = without_noise(plant.lot_time(made, setup)).ravel().tolist()
         if any(item.lead_time for item in problem.items):
             columns["release"] = joined(
@@ -118,14 +123,14 @@ class MultiItemPlan(Plan):
         return columns if problem.overtime_cost is None else columns | {"overtime": self.overtime * len(plans)}
 
     def further_tables(self, problem: "MultiItem") -> dict[str, dict[str, Sequence[Any]]]:
-        return {"load": self.load_table(problem)} if problem.resources else {}
+        return {"load": self.load_table(problem)} if problem.resources or self.added_time else {}
 
     def load_table(self, problem: "MultiItem") -> dict[str, Sequence[Any]]:
         """A row for each resource and period. A lot counts in the period of its release."""
         plant, plans = Plant.of(problem), [self.items[name] for name in problem.names]
         made, setup = np.array([(plan.production, plan.setup) for plan in plans]).swapaxes(0, 1)
         work, resources = work_of(problem, plant, self, made, setup)[0], problem.all_resources
-        times = {"running": work.running, "setups": work.setups, "load": (load := work.load)}
+        times = {"running": work.running, "setups": work.setups, **work.added, "load": (load := work.load)}
         times["capacity"] = plant.capacity
         if "overtime" in problem.features():
             overtime = [self.resource_overtime.get(resource.name, self.overtime) for resource in resources]

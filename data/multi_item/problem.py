@@ -24,7 +24,7 @@ from .plant import Plant
 from .requirements import check_magnitudes, lead_time_remedy, lead_time_shortage, with_safety_stock
 from .routes import Routes
 from .routing_checks import check_routings, refuse_repeats
-from .schedules import given_schedule
+from .schedules import given_schedule, schedule_of
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -274,8 +274,10 @@ class MultiItem(Problem):
         return plan_of_schedule(self, routes, schedule, flows, setups)
 
     def time_used(self, plan: MultiItemPlan) -> Floats:
-        """The time that a plan takes of each item's own machine, by item and period."""
+        """The time that a plan takes of each item's machines, by item and period."""
         plant, (made, setup, _) = Plant.of(self), decisions(self, plan)
+        if self.is_routed:
+            return (routes := Routes.of(self, plant)).item_times(schedule_of(self, routes, plan))
         return plant.started(plant.lot_time(made, setup))
 
     def evaluate(self, plan: MultiItemPlan) -> Evaluation:

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from types import MappingProxyType
 from typing import TYPE_CHECKING, NamedTuple, Self
 
 import numpy as np
@@ -32,10 +33,12 @@ class Work(NamedTuple):
     """Time by resource and period of release, as is `setups`, which includes changeovers."""
     setups: Floats
     costs: dict[str, Floats]
+    added: Mapping[str, Floats] = MappingProxyType({})
+    """Likewise a plan's `added_time`, by its name."""
 
     @property
     def load(self) -> Floats:
-        return self.running + self.setups
+        return sum(self.added.values(), self.running + self.setups)
 
 
 @dataclass(frozen=True)
@@ -134,6 +137,37 @@ class Routes:
         return Work(
             self.unit_time @ self.started(schedule.made), setups, parts | {"unit": self.unit_cost * schedule.made}
         )
+
+    def item_times(self, schedule: Schedule) -> Floats:
+        """By item and period of release, what its lots, and the setups for them, take of its machines."""
+        own = np.arange(len(self.unit_time))[:, None] == self.machine
+        unit, setup = ((table * own).sum(axis=0)[:, None] for table in (self.unit_time, self.setup_time))
+        times = self.started(unit * schedule.made + setup * schedule.setup * ~self.sequenced[:, None])
+        for machine, one in self.changeovers.items():
+            for period, before, after in one.steps(schedule.sequences[machine]):
+                times[one.routes[after], period] += one.time[before, after]
+        return self.by_item(times)
+
+    def without_idle_changeovers(self, problem: "MultiItem", schedule: Schedule) -> Schedule:
+        """A solver may pass through any item where that is free. Passes that save cost, or time that is short, stay."""
+        work, lots = self.work(schedule), self.started(schedule.made) > 0
+        for machine, own in self.changeovers.items():
+            opening = [sequence[:1] for sequence in own.completed(schedule.sequences[machine])]
+            for period, _, item in reversed(list(own.steps(schedule.sequences[machine]))):
+                if lots[own.routes[item], period] and (own.one_item_per_period or [item] != opening[period]):
+                    continue
+                sequences = list(schedule.sequences[machine])
+                sequences[period] = [other for other in sequences[period] if other != item]
+                shorter = schedule._replace(sequences={**schedule.sequences, machine: sequences})
+                new = self.work(shorter)
+                fits = (new.load <= np.maximum(work.load, self.plant.capacity)).all()
+                if (
+                    fits
+                    and new.costs["changeover"].sum() <= work.costs["changeover"].sum()
+                    and not any(self.breaches(problem, shorter))
+                ):
+                    schedule, work = shorter, new
+        return schedule
 
     def breaches(self, problem: "MultiItem", schedule: Schedule) -> Iterator[str]:
         """Lots on a machine that is not set up for them, and sequences that no machine may run."""

@@ -77,12 +77,28 @@ def work_of(
     problem: "MultiItem", plant: Plant, plan: "MultiItemPlan", made: Floats, setup: Floats
 ) -> tuple[Work, list[str]]:
     """What a plan's lots and setups take and cost, and where its machines are not set up for them."""
+    added = _added_time(problem, plan)
     if not (problem.is_routed or plan.sequences or plan.by_machine):
         costs = {"setup": plant.setup_cost * setup, "unit": plant.unit_cost * made}
-        return Work(plant.unit_time @ plant.started(made), plant.setup_time @ plant.started(setup), costs), []
+        return Work(plant.unit_time @ plant.started(made), plant.setup_time @ plant.started(setup), costs, added), []
     routes = Routes.of(problem, plant)
     schedule = given_schedule(problem, routes, made, setup, plan.sequences, plan.by_machine)
-    return routes.work(schedule), list(routes.breaches(problem, schedule))
+    return routes.work(schedule)._replace(added=added), list(routes.breaches(problem, schedule))
+
+
+def _added_time(problem: "MultiItem", plan: "MultiItemPlan") -> dict[str, Floats]:
+    place = {resource.name: row for row, resource in enumerate(problem.all_resources)}
+    added = {name: np.zeros((len(place), problem.periods)) for name in plan.added_time}
+    for name, by_resource in plan.added_time.items():
+        for resource, times in by_resource.items():
+            if resource not in place:
+                raise InputError(f"added_time: {name!r}: {unknown_name('resource', resource, place)}")
+            if len(times) != problem.periods:
+                raise InputError(
+                    f"added_time: {name!r} has {len(times)} periods, but the problem has {problem.periods}"
+                )
+            added[name][place[resource]] = times
+    return added
 
 
 def _choices(problem: "MultiItem", routes: Routes) -> dict[str, dict[str, int]]:

@@ -135,7 +135,7 @@ def only_restricts(model: Model) -> bool:
         return False
     for block in built_blocks(model):
         metadata, edits = metadata_of(block), record_of(block).edits(block)
-        if metadata.added_costs or metadata.supplies or metadata.demands or metadata.lasting:
+        if metadata.added_costs or metadata.supplies or metadata.demands or metadata.times or metadata.lasting:
             return False
         if edits.loosened or edits.parameters or {"total_cost", "_added_cost"} & set(edits.tightened):
             return False
@@ -144,7 +144,8 @@ def only_restricts(model: Model) -> bool:
 
 def _costs_and_flows(model: Model) -> list[Any]:
     rows = model.balance.values() if metadata_of(model).stock and hasattr(model, "balance") else ()
-    return [whole_of(model)._added_cost.expr, *(row.expr for row in rows)]
+    times = getattr(whole := whole_of(model), "time_used", {}).values()
+    return [whole._added_cost.expr, *(row.expr for row in (*rows, *times))]
 
 
 def _apply_to_parts(model: Model, extension: Extension, options: Mapping[str, Any]) -> Any:

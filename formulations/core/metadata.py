@@ -106,6 +106,8 @@ class ModelMetadata:
     """Where holding and owing at once needs no lazy constraint: a binary forbids it, or the problem allows it."""
     supplies: dict[str, dict[int, Any]] = field(default_factory=dict)
     demands: dict[str, dict[int, Any]] = field(default_factory=dict)
+    times: dict[str, dict[str, dict[int, Any]]] = field(default_factory=dict)
+    """What `add_time` added, by its name, resource and period."""
     given_up: set[str] = field(default_factory=set)
     """Those of the supplies that are demand given up, and no stock."""
     added_costs: dict[str, Any] = field(default_factory=dict)

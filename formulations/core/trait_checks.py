@@ -76,6 +76,7 @@ def _loosening(model: Model) -> set[tuple[str, int]]:
     """Equal before and after whatever only restricts."""
     whole, metadata = whole_of(model), metadata_of(model)
     found = {("the cost", id(whole._added_cost.expr)), ("the stock balance", len(metadata.supplies | metadata.demands))}
+    found.add(("the load", sum(map(len, metadata_of(whole).times.values()))))
     objectives = whole.component_data_objects(pyo.Objective, active=True, descend_into=False)
     edits = record_of(model).edits(model)
     # Another rule's limits are part of a bound, so they must stay too.

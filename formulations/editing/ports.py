@@ -1,7 +1,7 @@
-"""Ports: putting a quantity of the user's own into the stock balance, in a way that the formulation knows of."""
+"""Ports: putting a quantity of the user's own into a stock balance or a load, in a way that the model knows of."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import fields
 from inspect import isfunction
 from numbers import Real
@@ -29,6 +29,7 @@ _TAKEN_NAMES = (
     *("format_version", "gap", "kind", "name", "order_periods", "release_periods", EDITED_BALANCE),
     *(field.name for field in fields(Solution)),
 )
+_LOAD_COLUMNS = ("resource", "period", "running", "setups", "load", "capacity", "overtime", "utilisation")
 
 
 def add_supply(model: Model, name: str, quantity: Any) -> None:
@@ -46,6 +47,43 @@ def add_supply(model: Model, name: str, quantity: Any) -> None:
 def add_demand(model: Model, name: str, quantity: Any) -> None:
     """Take `quantity` from stock beside demand, as a further sale or use does. The arguments are `add_supply`'s."""
     _add_flow(model, name, quantity, -1)
+
+
+def add_time(model: Model, name: str, time: Any, *, resource: str | None = None) -> None:
+    """Take `time` of a factory's resources beside lots and setups, as cleaning or maintenance does.
+
+    It is given as `add_supply`'s quantity is: by period for the one machine or the named `resource`, and otherwise by
+    resource and period. The plan has it in `added_time`, and its load and overtime include it.
+    """
+    record = record_of(model := whole_of(model))
+    if record.problem.kind != "multi_item":
+        raise UnsupportedError(f"add_time is for the resources of multi_item, and {record.problem.kind} has none")
+    if not record.formulation.extensible or model.component("time_used") is None:
+        raise UnsupportedError(f"{record.formulation.name} has no ports; build the default formulation")
+    if not isinstance(name, str) or not name.strip() or name in _LOAD_COLUMNS:
+        raise InputError(f"added time needs a name that is no column of the load table, not {name!r}")
+    known, times = [one.name for one in record.problem.all_resources], metadata_of(model).times
+    if resource is None and not (len(known) == 1 and _has_keys(time, pairs=False)):
+        shares = _by_name(name, time, "resource", known, "give its name as resource")
+    elif resource is None or resource in known:
+        shares = {resource or known[0]: time}
+    else:
+        raise InputError(f"{name}: {unknown_name('resource', resource, known)}")
+    if again := shares.keys() & times.get(name, {}).keys():
+        raise InputError(f"the resource {min(again)!r} already has time named {name!r}")
+    shares = {one: _entries(model, name, own, list(model.periods), model.periods) for one, own in shares.items()}
+    with record.absorbing(model):
+        for one, amounts in shares.items():
+            times.setdefault(name, {})[one] = amounts
+            for t, amount in amounts.items():
+                used = model.time_used[(one, t) if record.problem.resources else t]
+                used.set_value(used.expr + amount)
+
+
+def may_give_time(model: Model) -> bool:
+    """Whether added time may be negative, which voids all that was derived from the capacity."""
+    added = (own for by_resource in metadata_of(model).times.values() for own in by_resource.values())
+    return not all(_never_negative(amount) for own in added for amount in own.values())
 
 
 def may_be_negative(model: Model) -> list[str]:
@@ -83,7 +121,8 @@ def _add_flow(model: Model, name: str, quantity: Any, sign: int) -> None:
     if conventions_of(record.problem.kind).parts is None:
         shares = [(model, quantity)]
     else:
-        shares = [(model.item[item], own) for item, own in _by_item(model, name, quantity).items()]
+        by_item = _by_name(name, quantity, "item", model.item, "pass model.item[name]")
+        shares = [(model.item[item], own) for item, own in by_item.items()]
     flows = [(block, _checked(block, name, own)) for block, own in shares]
     for block, flow in flows:
         with record_of(block).absorbing(block):
@@ -117,15 +156,20 @@ def _discard(model: Model, void: list[Derived]) -> None:
     metadata.derived = [item for item in metadata.derived if not any(item is gone for gone in void)]
 
 
-def _by_item(model: Model, name: str, quantity: Any) -> dict[str, dict[int, Any]]:
-    keys = list(quantity.keys()) if hasattr(quantity, "keys") else [None]
-    if not all(isinstance(key, tuple) and len(key) == 2 for key in keys):
-        raise InputError(f"{name} must be indexed by item and period; for one item, pass model.item[name]")
+def _has_keys(quantity: Any, *, pairs: bool) -> bool:
+    """Whether all of its keys are pairs, or all are not."""
+    keys = quantity.keys() if hasattr(quantity, "keys") else [None]
+    return all((isinstance(key, tuple) and len(key) == 2) == pairs for key in keys)
+
+
+def _by_name(name: str, quantity: Any, what: str, known: Collection[str], way: str) -> dict[str, dict[int, Any]]:
+    if not _has_keys(quantity, pairs=True):
+        raise InputError(f"{name} must be indexed by {what} and period; for one {what}, {way}")
     found: dict[str, dict[int, Any]] = {}
-    for item, period in keys:  # type: ignore[misc]
-        if item not in model.item:
-            raise InputError(f"{name}: {unknown_name('item', item, model.item)}")
-        found.setdefault(item, {})[period] = quantity[item, period]
+    for (one, period), amount in quantity.items():
+        if one not in known:
+            raise InputError(f"{name}: {unknown_name(what, one, known)}")
+        found.setdefault(one, {})[period] = amount
     return found
 
 
@@ -145,6 +189,19 @@ def _checked(model: Model, name: str, quantity: Any) -> dict[int, Any]:
     if name in metadata.supplies | metadata.demands:
         raise InputError(f"the model already has a flow named {name!r}")
     index, unit = list(model.inventory), "period" if tree_of(model) is None else "node"
+    flow = _entries(model, name, quantity, index, steps, unit)
+    balance = model.component("balance")
+    if missing := [n for n in flow if balance is None or n not in balance]:
+        raise InputError(f"the balance of {unit} {missing[0]} was deleted, so {name} has no place")
+    check_removable(model, [item for item in metadata.derived if STOCK in item.rests_on], f"the flow {name}")
+    for block, _ in with_components([model])[1:]:
+        check_removable(block, _unsupplied(block), f"the flow {name}")
+    return flow
+
+
+def _entries(
+    model: Model, name: str, quantity: Any, index: list[int], steps: Any, unit: str = "period"
+) -> dict[int, Any]:
     if getattr(quantity, "is_indexed", bool)() or isinstance(quantity, Mapping) or _is_labelled(quantity, index):
         flow = dict(quantity.items())
     elif hasattr(quantity, "is_expression_type") or not (callable(quantity) or is_sequence(quantity)):
@@ -155,19 +212,13 @@ def _checked(model: Model, name: str, quantity: Any) -> dict[int, Any]:
         raise InputError(f"{name} has {len(quantity)} entries, but the model has {len(index)} {unit}s")
     else:
         flow = dict(zip(index, quantity, strict=True))
+    known = set(index)
     for n, amount in flow.items():
-        if n not in model.inventory:
+        if n not in known:
             raise InputError(f"{name} has an entry for {n!r}, but the {unit}s are {index[0]} to {index[-1]}")
         if not (hasattr(amount, "is_expression_type") or (isinstance(amount, Real) and math.isfinite(amount))):
             raise InputError(f"{name} must be a number or a Pyomo expression in {unit} {n}, not {amount!r}")
-    flow = {n: float(amount) if isinstance(amount, Real) else amount for n, amount in flow.items() if n}
-    balance = model.component("balance")
-    if missing := [n for n in flow if balance is None or n not in balance]:
-        raise InputError(f"the balance of {unit} {missing[0]} was deleted, so {name} has no place")
-    check_removable(model, [item for item in metadata.derived if STOCK in item.rests_on], f"the flow {name}")
-    for block, _ in with_components([model])[1:]:
-        check_removable(block, _unsupplied(block), f"the flow {name}")
-    return flow
+    return {n: float(amount) if isinstance(amount, Real) else amount for n, amount in flow.items() if n}
 
 
 def _is_rule(function: Any) -> bool:

@@ -29,7 +29,7 @@ from ..core.timeline import tree_of
 from .big_ms import BigMs, Guard, is_feasible, lots_can_be_cut
 from .dependents import check_removable, dependent
 from .lazy_constraints import add_tangents, forbid_overlap, may_overlap, overlap_may_pay
-from .ports import check_directions, may_be_negative
+from .ports import check_directions, may_be_negative, may_give_time
 from .updating import check_set_by_hand, problem_now, set_problem
 
 _FAR_TANGENTS, _MOST_TANGENTS = 16, 50_000
@@ -49,7 +49,7 @@ class PreparedModel:
         self.relaxed = any(record_of(block).relaxed for block in self.wholes)
         edits = {id(block): self._edits(block) for block in self.blocks}
         self._tightened = [(block, edits[id(block)].tightened) for block in self.blocks]
-        self.has_flows = any(metadata_of(block).supplies or metadata_of(block).demands for block in self.blocks)
+        self.has_flows = any(one.supplies or one.demands or one.times for one in map(metadata_of, self.blocks))
         self.edited = (
             self.composed or self.has_flows or any(found.tightened or found.loosened for found in edits.values())
         )
@@ -215,7 +215,8 @@ class PreparedModel:
         edits, derived = record_of(block).edits(block), metadata_of(block).derived
         spare = {part.local_name for item in derived if item.strengthening for part in item.components}
         tightened = [*edits.tightened, *(name for name in edits.loosened if name in spare)]
-        return Edits(tightened, [name for name in edits.loosened if name not in spare], edits.parameters)
+        loosened = dict.fromkeys([*edits.loosened, *["time_used"] * may_give_time(block)])
+        return Edits(tightened, [name for name in loosened if name not in spare], edits.parameters)
 
     def _prepare(self, whole: Model, parts: list[tuple[Model, Edits]]) -> None:
         formulation = record_of(whole).formulation

@@ -7,7 +7,7 @@ import numpy as np
 from ...data.core.fields import Floats
 from ...data.core.rounding import whole_packs
 from ...data.multi_item import MultiItem, MultiItemPlan
-from ...data.multi_item.costing import decisions, plan_of
+from ...data.multi_item.costing import decisions, plan_of, with_added_time
 from ...data.multi_item.plant import Plant
 from ...data.multi_item.problem import OPENING_STATE
 from ...data.multi_item.requirements import exploded, pays_to_use_up
@@ -37,8 +37,14 @@ def read_plan(model: Model, problem: MultiItem) -> MultiItemPlan:
         flows.append(read_flows(block, dict(zip(periods, made[row], strict=True))))
         flows[-1].get("supplies", {}).pop(RECEIPTS, None)  # the problem has them
     if problem.is_routed:
-        return read_routed_plan(model, problem, made, setup, flows)
-    return plan_of(problem, Plant.of(problem), made, setup, carried, flows)
+        plan = read_routed_plan(model, problem, made, setup, flows)
+    else:
+        plan = plan_of(problem, Plant.of(problem), made, setup, carried, flows)
+    added = {
+        name: {resource: values_of(dict.fromkeys(periods, 0) | times, periods) for resource, times in own.items()}
+        for name, own in metadata_of(model).times.items()
+    }
+    return with_added_time(problem, plan, added) if added else plan
 
 
 def write_plan(model: Model, problem: MultiItem, plan: MultiItemPlan) -> None:

@@ -56,16 +56,22 @@ def _held_in_the_model(model: Model, plan: Plan) -> Evaluation | None:
     for variable, value in conventions_of(problem_of(model).kind).decisions(model, problem_of(model), plan):
         if variable.parent_component().local_name in _DECISIONS:
             model.given.add(variable == value)
+    stated = []
     for block in built_blocks(model):
         own, metadata = dict(plan)["items"][block.index()] if record_of(block).is_part else plan, metadata_of(block)
         for name, amounts in getattr(own, "flows", {}).items():
-            if (flow := (metadata.supplies | metadata.demands).get(name)) is None:
+            stated.append(((metadata.supplies | metadata.demands).get(name), block.inventory, amounts))
+    for name, by_resource in getattr(plan, "added_time", {}).items():
+        times = metadata_of(model).times.get(name, {})
+        stated += [(times.get(resource), model.periods, amounts) for resource, amounts in by_resource.items()]
+    for flow, index, amounts in stated:
+        if flow is None:
+            return None
+        for n, amount in zip(index, amounts, strict=True):
+            if not isinstance(flow.get(n, 0.0), float):
+                model.given.add(flow[n] == amount)
+            elif not np.isclose(flow.get(n, 0.0), amount):
                 return None
-            for n, amount in zip(block.inventory, amounts, strict=True):
-                if not isinstance(flow.get(n, 0.0), float):
-                    model.given.add(flow[n] == amount)
-                elif not np.isclose(flow.get(n, 0.0), amount):
-                    return None
     held = solve_model(model, Settings(), explain=False)
     return None if held.plan is None else Evaluation(held.breakdown)
 

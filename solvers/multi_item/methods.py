@@ -8,10 +8,10 @@ from pydantic import Field
 from ...data.core.fields import Count
 from ...data.core.solution import Solution
 from ...data.multi_item import MultiItem, MultiItemPlan
-from ...data.multi_item.problem import OPENING_STATE
+from ...data.multi_item.problem import OPENING_STATE, ROUTING
 from ...formulations.core.registry import Model
 from ..core.deadline import Deadline
-from ..core.registry import Strategy, register_method
+from ..core.registry import Result, Strategy, register_method
 from ..core.settings import FIXING_WINDOW, IMPROVING_WINDOW, Settings
 from . import time_budget
 from .mrp import mrp
@@ -38,7 +38,7 @@ def hybrid(
     return by_hybrid(problem, settings, _limited(settings), start, formulation, prices)
 
 
-@register_method("relax_and_fix", kind="multi_item", supports=_ALL, role="heuristic", uses_solver=True)
+@register_method("relax_and_fix", kind="multi_item", supports=(*_ALL, *ROUTING), role="heuristic", uses_solver=True)
 def relax_and_fix(
     problem: MultiItem, settings: Settings, *, formulation: str | None = None, window: Window = FIXING_WINDOW
 ) -> Solution:
@@ -48,7 +48,12 @@ def relax_and_fix(
 
 
 @register_method(
-    "fix_and_optimise", kind="multi_item", supports=_ALL, role="heuristic", uses_solver=True, uses_start=True
+    "fix_and_optimise",
+    kind="multi_item",
+    supports=(*_ALL, *ROUTING),
+    role="heuristic",
+    uses_solver=True,
+    uses_start=True,
 )
 def fix_and_optimise(
     problem: MultiItem,
@@ -69,6 +74,14 @@ def lagrangian(problem: MultiItem, settings: Settings) -> Solution:
     from .lagrangian import by_lagrangian
 
     return by_lagrangian(problem, settings)
+
+
+@register_method("sequence_recursion", kind="multi_item", supports=(*_ALL, *ROUTING))
+def sequence_recursion(problem: MultiItem) -> Result:
+    """Every machine's best sequences in each period, and branch and bound over them; for small problems."""
+    from .sequence_recursion import by_sequence_recursion
+
+    return by_sequence_recursion(problem)
 
 
 register_method("mrp", kind="multi_item", supports=_ALL, role="heuristic")(mrp)
@@ -118,5 +131,7 @@ class MultiItemStrategy(Strategy):
         """A small model is solved sooner without, unless a time limit may leave it with no bound."""
         from .mip_search import stages_for
 
+        if hasattr(model, "routes"):
+            return None
         is_small = len(model.item) * len(model.periods) <= SMALL
         return None if is_small and settings.time_limit is None else stages_for(model)

@@ -253,4 +253,5 @@ class _Lots:
             if values[column] > 0.5:
                 sequences[machine][period] = order
         flows = [fixed_supplies(rules, periods) for rules in self.problem.item_rules("supply").values()]
-        return plan_of_schedule(self.problem, self.routes, Schedule(made, 1.0 * (made > 0), sequences), flows)
+        schedule = self.routes.without_idle_changeovers(self.problem, Schedule(made, 1.0 * (made > 0), sequences))
+        return plan_of_schedule(self.problem, self.routes, schedule, flows)
