@@ -64,6 +64,7 @@ nav:
   - Models:
       - lot_sizing.md
       - multi_item.md
+      - changeovers.md
       - uncertain_demand.md
       - eoq.md
       - demand_curve.md

@@ -60,12 +60,16 @@ def routed_fields(seed, count=3, periods=2):
 def brute_force(fields):
     """The least cost over all sequences and setups; infinite if there is no plan."""
     choices = product(*(_schedules(fields, resource) for resource in fields["resources"] if resource["name"] != "crew"))
-    best = math.inf
+    best, without_times = math.inf, {}
     for parts in sorted(choices, key=lambda parts: sum(cost for cost, _, _ in parts)):
         if (cost := sum(part[0] for part in parts)) >= best:
             break
         ready, times = ([entry for part in parts for entry in part[place]] for place in (1, 2))
-        best = min(best, cost + _lots(fields, ready, times))
+        key = frozenset((route["name"], route["resource"], t) for route, t in ready)
+        if key not in without_times:
+            without_times[key] = _lots(fields, ready, [])
+        if cost + without_times[key] < best:
+            best = min(best, cost + _lots(fields, ready, times))
     return best
 
 

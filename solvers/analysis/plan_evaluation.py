@@ -166,7 +166,11 @@ def _evaluate(problem: Problem, plan: Plan, notes: list[str]) -> Evaluation:
     if not problem.extensions:
         plans = plan.items.values() if isinstance(plan, MultiItemPlan) else [plan]
         flows = [name for own in plans if isinstance(own, FlowPlan) for name, flow in own.flows.items() if any(flow)]
-        stray = [f"it uses the flow {name}, which the problem does not have" for name in dict.fromkeys(flows)]
+        used = [
+            *(f"flow {name}" for name in flows),
+            *(f"added time {name}" for name in getattr(plan, "added_time", ())),
+        ]
+        stray = [f"it uses the {what}, which the problem does not have" for what in dict.fromkeys(used)]
         return replace(evaluation, violations=(*evaluation.violations, *stray))
     from .given_plans import with_extensions  # it loads Pyomo
 

@@ -18,7 +18,11 @@ from tests.support import run_json
 def test_every_method_equals_brute_force(problem):
     best, check = brute_force(problem), cross_check(problem)
     assert check.agree, check.failures
-    for result in check.results:
+    ran = [result for result in check.results if result.status != "skipped"]
+    assert {"hybrid", "big_m", "big_m_ls", "facility_location", "shortest_path", "echelon", "setup_path"} <= {
+        result.method for result in ran
+    }
+    for result in ran:
         assert result.status == ("infeasible" if best is None else "optimal")
         assert result.objective == pytest.approx(best)
 
