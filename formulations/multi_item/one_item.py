@@ -57,8 +57,8 @@ def add_start_up_inequalities(block: Model, _: object, lead: int) -> None:
 
     table, rows = list(map(period, periods)), {}
     for first, last in _runs(demand, lead + 1):
-        run = zip(*table[first - 1 - lead : last - lead], strict=True)
-        rows[first, last] = stock_or_start_up(held[first - 1], *run, owed=owed[first - 1 : last])
+        due, capacity, setups, start_ups = zip(*table[first - 1 - lead : last - lead], strict=True)
+        rows[first, last] = stock_or_start_up(held[first - 1], due, capacity, setups, start_ups, owed[first - 1 : last])
     doc = "A run's demand comes from stock, from a machine that keeps running, or after a start-up"
     add_rows(block, "stock_or_start_up", rows, doc)
 

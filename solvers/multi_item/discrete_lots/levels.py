@@ -18,6 +18,7 @@ from ....data.core.fields import Floats
 from ....data.core.rounding import ROUNDING, whole_packs
 from ....data.multi_item import MultiItem
 from ....data.multi_item.plant import Integers, Plant
+from ....data.multi_item.problem import OPENING_STATE
 from ....data.multi_item.routes import Routes
 from ..requirements import own_shortfall
 
@@ -25,7 +26,7 @@ MAX_LEVELS = 1_000_000
 MAX_ARCS = 4_000_000
 """Periods times pairs of items."""
 
-_FEATURES = {"one_item_per_period", "resources", "carry_over", "receipts", "initial_backlog", "initial_setup"}
+_FEATURES = {"one_item_per_period", "resources", "carry_over", "receipts", *OPENING_STATE}
 
 
 class Levels(NamedTuple):
@@ -57,11 +58,14 @@ class DiscreteLots:
 
 
 def discrete_lots(problem: MultiItem, routes: Routes, plant: Plant) -> DiscreteLots | None:
-    """None for a problem of another shape, or with too many levels. `plant` may count stock from a safety stock."""
+    """None for a problem of another shape, or with too many levels. `plant` may count stock from a safety stock.
+
+    Changeover times and firm orders are left out. They only restrict, so a bound holds with them, but a plan may not.
+    """
     count, periods = plant.demand.shape
     if not _FEATURES >= problem.features() >= {"one_item_per_period"} or periods * (count + 1) ** 2 > MAX_ARCS:
         return None
-    if len(plant.capacity) > 1 or plant.machine.any() or not plant.unit_time.all() or routes.changeovers[0].time.any():
+    if len(plant.capacity) > 1 or plant.machine.any() or not plant.unit_time.all():
         return None
     need = np.maximum.accumulate(own_shortfall(plant).clip(0), axis=1)
     need[need <= ROUNDING * plant.demand.sum(axis=1, keepdims=True)] = 0

@@ -9,6 +9,7 @@ from ....data.multi_item.costing import plan_of_schedule
 from ....data.multi_item.routes import Routes, Schedule
 from ...core.deadline import Deadline
 from ...core.progress import report_progress
+from ...core.settings import TOLERANCE
 from .levels import DiscreteLots, discrete_lots
 from .recursion import best_sequence
 from .relaxation import DiscreteRelaxation
@@ -20,7 +21,7 @@ _ROUNDS = 12
 _NEEDED_ROUNDS = 7  # after which the bound is near its best, so a short limit is shared between these
 _EVALUATIONS = 100
 _FIRST_WIDTH = 500
-_SHARE_WITHOUT_PLAN = 0.25  # of the time, while its plans break a rule or it finds none
+_SHARE_WITHOUT_PLAN = 0.25  # of the time, while it finds no plan, or its best breaks a limit that it leaves out
 
 
 def search_discrete_lots(incumbent: "Incumbent", deadline: Deadline) -> None:
@@ -34,7 +35,8 @@ def search_discrete_lots(incumbent: "Incumbent", deadline: Deadline) -> None:
     widest = min(40_000_000 // plant.periods, 3_000_000 // len(plant.demand))  # each takes some 250 MB
     width, smoothing = _FIRST_WIDTH, _typical_cost(problem) / 4
     for number in range(_ROUNDS):
-        limit = trial if incumbent.sure_plan is None else deadline
+        plan_holds = incumbent.sure_plan and incumbent.sure_cost <= (best + fixed_cost) * (1 + TOLERANCE)
+        limit = deadline if plan_holds else trial
         if number:
             relaxation.improve(smoothing, _EVALUATIONS, limit.share(1 / max(_NEEDED_ROUNDS + 1 - number, 2)))
             smoothing /= 2

@@ -78,6 +78,14 @@ def test_safety_stock_is_kept():
     assert (found.sure_cost, found.bound) == pytest.approx((solve(problem, "big_m").objective,) * 2)
 
 
+@pytest.mark.parametrize("fields", [{"setup_time": 0.5}, {"firm_orders": [1, 0, 0]}])
+def test_what_only_restricts_gets_the_bound_without_it_and_no_plan_that_breaks_it(fields):
+    problem = line({"a": [0, 0, 1], "b": [0, 1, 0]}, [[0, 5], [3, 0]])
+    found = searched(problem := problem.replace(items=[problem.items[0].replace(**fields), problem.items[1]]))
+    assert (found.plan, found.bound) == (None, 3)
+    assert solve(problem, "big_m").objective > 3
+
+
 def test_a_limit_that_has_passed_leaves_a_plan_and_a_true_bound():
     found = searched(load(shared_data("changeovers/PSP_100_1.psp")), time_limit=1e-6)
     assert found.bound <= 10088 <= found.cost < np.inf
@@ -88,12 +96,9 @@ def test_a_limit_that_has_passed_leaves_a_plan_and_a_true_bound():
     [
         ({"backlog_cost": 1}, {}),
         ({"unit_cost": [0, 9, 9]}, {}),
-        ({"firm_orders": [1, 0, 0]}, {}),
-        ({"setup_time": 0.5}, {}),
         ({"unit_time": 0}, {}),
         ({"demand": [0, 1e-10, 1]}, {}),
         ({}, {"overtime_cost": 1}),
-        ({}, {"changeover_time": [[0, 0.5], [0.5, 0]]}),
         ({}, {"one_item_per_period": False}),
         ({}, {"bill_of_materials": [("a", "b")]}),
     ],
