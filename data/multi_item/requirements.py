@@ -56,14 +56,15 @@ def _reached(net: Floats) -> Floats:
     return np.maximum.accumulate(np.maximum(net, 0))
 
 
-def most_made(plant: Plant) -> Floats:
+def most_made(plant: Plant, safety_stock: Floats | float = 0.0) -> Floats:
     """A total for each item, such that some optimal plan stays within all of them.
 
     Take the optimal plan that makes least. A unit that is left over at the end, and in which nothing came from initial
     stock or receipts, could be left out with all its parts. So each one that is left over uses up such stock.
     Receipts are not netted, since a parent may be made before they arrive. Firm orders count as receipts that are made.
+    Under uncertain demand, only what is left beyond the `safety_stock` that can pay is left over.
     """
-    gross = plant.demand.sum(axis=1) + plant.final
+    gross = plant.demand.sum(axis=1) + np.maximum(plant.final, safety_stock)
     firm = plant.firm.sum(axis=1)
     total: Floats = firm + made_to_use_up(plant, plant.initial + plant.receipts.sum(axis=1) + firm)
     for item in plant.order:

@@ -20,7 +20,7 @@ from ..rules.items import named_items
 from ..rules.traits import Entry, ServiceLevel, arguments_of, rule_of
 from .parts import Item
 from .plan import ItemService
-from .plant import Integers
+from .plant import Integers, Plant
 
 if TYPE_CHECKING:
     from .problem import MultiItem
@@ -39,6 +39,8 @@ class UncertainItem:
     unmade: Floats
     """The expected net stock if nothing is made."""
     receipts: Floats
+    opening: float
+    """The initial stock, with the receipts of period 1."""
 
     @classmethod
     def of(cls, problem: "MultiItem", item: Item) -> Self:
@@ -46,7 +48,7 @@ class UncertainItem:
         sd, receipts = per_period(item.demand_sd or 0.0, problem.periods), item.receipts_by_period()
         demand = PeriodSums(np.array(item.demand), sd, item.demand_distribution)
         unmade = item.initial_inventory + np.cumsum(receipts - item.due())
-        return cls(demand, problem.strategy == "static_dynamic", unmade, receipts)
+        return cls(demand, problem.strategy == "static_dynamic", unmade, receipts, item.initial_inventory + receipts[0])
 
     @property
     def periods(self) -> Integers:
@@ -80,7 +82,8 @@ class UncertainItem:
     def made_for_fill_rate(self, rate: float) -> Floats:
         """By first and last period, the least sum of lots with which a cycle has this fill rate.
 
-        A fill rate is not concave in the level, but it passes any positive rate only once.
+        A fill rate is not concave in the level, but it passes any positive rate only once. Where parents could take
+        some of the opening stock, the answer is negative.
         """
         start, end = np.triu_indices(len(self.periods))
         since, asked = self.since(start), self.demand.mean(start, end)
@@ -95,13 +98,16 @@ class UncertainItem:
             return (late <= (1 - rate + 1e-13) * asked) | (asked == 0) | (rate == 0)
 
         least = np.zeros((len(self.periods),) * 2)
-        least[start, end] = least_level(suffices, -self.unmade[end], self.demand.sd(since, end) + asked)
+        step = self.demand.sd(since, end) + asked
+        supply = least_level(lambda supply: suffices(supply - self.opening), self.opening - self.unmade[end], step)
+        least[start, end] = supply - self.opening
         return least
 
-    def least_made(self, wanted: ServiceLevel) -> Floats:
+    def least_made(self, wanted: ServiceLevel, floor: float = 0.0) -> Floats:
         """By first and last period, the least sum of lots up to a cycle's start that gives it this service."""
         start, period = self.periods[:, None], self.periods
-        each = np.triu(np.maximum(self.net_for_risk(start, period, wanted.risk) - self.unmade, 0))
+        each = np.maximum(self.net_for_risk(start, period, wanted.risk) - self.unmade, floor)
+        each = np.where(start <= period, each, floor)
         least: Floats = np.maximum.accumulate(each, axis=1)
         return np.maximum(least, self.made_for_fill_rate(wanted.fill_rate)) if wanted.fill_rate else least
 
@@ -127,12 +133,6 @@ class UncertainItem:
         for t in np.flatnonzero((met := _share_met(late, asked)) < wanted.fill_rate - 1e-11)[:1]:
             yield f"the cycle from period {t + 1} has a fill rate of {met[t]:.6g}, below {wanted.fill_rate:g}"
 
-    def check(self, wanted: ServiceLevel) -> None:
-        """Refuse a service that no level gives."""
-        is_random = self.demand.sd(self.since(self.periods), self.periods) > 0
-        if np.any(is_random & ((wanted.risk == 0) | (wanted.fill_rate == 1))):
-            raise InputError("no stock meets an uncertain demand for sure; give a risk above 0, or a rate below 1")
-
     def _late_by_cycle(self, start: Integers, net: Floats) -> tuple[Any, Any]:
         late = self.late(start, self.periods, net)
         return np.bincount(start, late), np.bincount(start, self.demand.means)
@@ -145,6 +145,28 @@ class UncertainItem:
 
 def _share_met(late: Any, asked: Any) -> Floats:
     return np.asarray(np.clip(1 - late / np.where(asked > 0, asked, np.inf), 0, 1))
+
+
+def useful_safety_stock(problem: "MultiItem", plant: Plant) -> Floats:
+    """For each item, an expected net stock beyond which one more unit of its last lot saves nothing.
+
+    If each period from that lot on ends short with a chance of at most p, the unit saves at most p times their holding
+    and backlog costs. It costs their holding and its making, less the holding of its components. Where that is nothing,
+    more stock always saves something, and the limit is where the saving is lost in rounding.
+    """
+    rates = plant.holding_cost, plant.holding_cost + plant.backlog_cost
+    held, at_stake = (np.cumsum(rate[:, ::-1], axis=1)[:, ::-1] for rate in rates)
+    released = np.maximum(np.arange(plant.periods) - plant.lead[:, None], 0)
+    spent = held - np.take_along_axis(plant.usage @ held, released, axis=1)
+    # Customers may get a component's unit after it was made, so only its holding is sure to count.
+    spent += plant.unit_cost * (plant.usage.sum(axis=0) == 0)[:, None]
+    risks = np.divide(spent, at_stake, out=np.ones_like(spent), where=at_stake > 0).min(axis=1).clip(1e-15, 1)
+    most = np.zeros(len(risks))
+    for row in np.flatnonzero(plant.uncertain).tolist():
+        item = UncertainItem.of(problem, problem.items[row])
+        starts = item.periods[: None if item.reviews else 1, None]
+        most[row] = max(item.net_for_risk(starts, item.periods, risks[row]).max(), 0)
+    return most
 
 
 def cycle_starts(begins: Any) -> Integers:
@@ -178,11 +200,12 @@ def check_rule(problem: "MultiItem", name: str, entry: Entry) -> None:
     if item.is_uncertain and on_lots and problem.strategy == "static_dynamic":
         raise InputError(f"{rule.name} cannot be combined with static_dynamic, where item {name!r} has random lots")
     if rule.service_level:
-        wanted = service_level([entry], problem.periods)
-        try:
-            UncertainItem.of(problem, item).check(wanted)
-        except InputError as error:
-            raise InputError(f"{rule.name}: item {name!r}: {error}") from None
+        wanted, stock = service_level([entry], problem.periods), UncertainItem.of(problem, item)
+        is_random = stock.demand.sd(stock.since(stock.periods), stock.periods) > 0
+        if np.any(is_random & ((wanted.risk == 0) | (wanted.fill_rate == 1))):
+            raise InputError(
+                f"{rule.name}: no stock of {name!r} is enough for sure; give a risk above 0, a rate below 1"
+            )
 
 
 def check_uncertainty(problem: "MultiItem") -> None:
@@ -190,6 +213,8 @@ def check_uncertainty(problem: "MultiItem") -> None:
     reviews = problem.strategy == "static_dynamic"
     if reviews and problem.bill_of_materials:
         raise InputError("static_dynamic cannot be combined with a bill_of_materials, as the parts' demand is random")
+    if reviews and problem.is_routed:
+        raise InputError("static_dynamic cannot be combined with changeovers or alternatives; use static")
     for name, item in zip(problem.names, problem.items, strict=True):
         try:
             UncertainItem.of(problem, item)

@@ -61,7 +61,8 @@ def extensions_of(kind: str | None = None) -> dict[str, Extension]:
     load_installed_plugins()
     parts = conventions_of(kind).parts if kind else None
     wanted = {kind, parts.kind} if parts else {kind}
-    return {name: item for name, item in _extensions.items() if kind is None or wanted & item.kinds}
+    fits = {name: wanted & item.kinds or (parts and item.rule.service_level) for name, item in _extensions.items()}
+    return {name: item for name, item in _extensions.items() if kind is None or fits[name]}
 
 
 def apply_extensions(model: Model, entries: Iterable[Mapping[str, Any]]) -> None:
@@ -75,9 +76,9 @@ def apply_extensions(model: Model, entries: Iterable[Mapping[str, Any]]) -> None
 
 def apply_extension(model: Model, extension: Extension, options: Mapping[str, Any]) -> Any:
     record = record_of(model)
-    if record.problem.kind not in extension.kinds:
-        return _apply_to_parts(model, extension, options)
     whole = whole_of(model)
+    if record.problem.kind not in extension.kinds and not (record.is_part and _is_service_level(whole, extension)):
+        return _apply_to_parts(model, extension, options)
     if not (formulation := record_of(whole).formulation).extensible:
         raise UnsupportedError(f"{formulation.name} is not extensible; {extensible_instead(problem_of(whole))}")
     name, copies = extension.name, 1
@@ -94,6 +95,8 @@ def apply_extension(model: Model, extension: Extension, options: Mapping[str, An
                 absorbing.enter_context(record_of(holder).absorbing(holder))
             checked = checked_options(extension.name, extension.function, options)
             entry = {"name": extension.name} | checked
+            if record.is_part and (parts := conventions_of(problem_of(whole).kind).parts):
+                parts.admit(whole, model, entry)
             with nullcontext() if extension.ready_made else holding_to_traits(rule, entry, model, block):
                 call_with_options(extension.name, extension.function, model, block, options=checked)
             if (surplus := rule.surplus_for(entry, periods)) is not None:
@@ -148,10 +151,15 @@ def _costs_and_flows(model: Model) -> list[Any]:
     return [whole._added_cost.expr, *(row.expr for row in (*rows, *times))]
 
 
+def _is_service_level(whole: Model, extension: Extension) -> bool:
+    return bool(extension.rule.service_level) and "demand_sd" in problem_of(whole).features()
+
+
 def _apply_to_parts(model: Model, extension: Extension, options: Mapping[str, Any]) -> Any:
     parts = conventions_of(record_of(model).problem.kind).parts
-    if parts is None or parts.kind not in extension.kinds:
-        raise UnsupportedError(f"{extension.name} is for {', '.join(sorted(extension.kinds))} problems only")
+    if parts is None or not (parts.kind in extension.kinds or _is_service_level(model, extension)):
+        others = ", and for multi_item with demand_sd" * bool(extension.rule.service_level)
+        raise UnsupportedError(f"{extension.name} is for {', '.join(sorted(extension.kinds))} problems only{others}")
     rest = {name: value for name, value in options.items() if name != "item"}
     blocks = [apply_extension(part, extension, rest) for part in parts.select(model, options.get("item"))]
     return blocks[0] if len(blocks) == 1 else blocks

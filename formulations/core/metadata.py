@@ -51,6 +51,23 @@ class CurvedCharge(NamedTuple):
     kinks: tuple[float, ...] = ()
 
 
+class Tangent(NamedTuple):
+    """`bounded` is at least `constant` plus the `variables` times their `coefficients`, in every plan."""
+
+    bounded: Any
+    coefficients: Sequence[float]
+    variables: Sequence[Any]
+    constant: float
+    unit: float
+    """A typical size of `bounded`."""
+    rises_with: Any = None
+    """If `bounded` stands for the convex function itself, a variable that moves with it. None only strengthens."""
+
+
+Values = Callable[[Any], Any]
+"""From an indexed variable to an array of its values."""
+
+
 class StockBalance(NamedTuple):
     """The periods or nodes with a balance; by each, the one before it and the one whose production arrives in it."""
 
@@ -97,6 +114,8 @@ class ModelMetadata:
     derived: list[Derived] = field(default_factory=list)
     links: list[Link] = field(default_factory=list)
     curves: list[CurvedCharge] = field(default_factory=list)
+    tangents: list[Callable[[Model, Values], Iterable[Tangent]]] = field(default_factory=list)
+    """Each gives the tangents at some values, to functions that the model's own rows only approach from below."""
     surplus: Any = None
     """A linear expression that is at least the surplus of any plan."""
     surplus_declared: bool = False

@@ -30,6 +30,7 @@ class Formulation:
     read_plan: Callable[[Model, Any], Any] | None
     wrapped: tuple[str, ...] = ()
     """In one model: the formulations that the builder had `build` make for it, from the outside in."""
+    needs: frozenset[str] = frozenset()
 
     def around(self, inner: "Formulation") -> "Formulation":
         """What this formulation is when it returns a model of `inner`."""
@@ -48,6 +49,8 @@ class Formulation:
         """Why this formulation cannot model `problem`, if it cannot."""
         if missing := problem.features() - self.supports:
             return f"{self.name} does not support {', '.join(sorted(missing))}"
+        if absent := self.needs - problem.features():
+            return f"{self.name} is for problems with {', '.join(sorted(absent))}"
         if problem.extensions and not self.extensible and "extensions" not in self.supports:
             return f"{self.name} is not extensible, and the problem has extensions"
         return None
@@ -63,6 +66,9 @@ class Parts(Protocol):
 
     def select(self, model: Model, item: Any, /) -> list[Model]:
         """The blocks that an extension's option `item` names."""
+
+    def admit(self, model: Model, block: Model, entry: Mapping[str, Any], /) -> None:
+        """Refuse a rule that has no meaning for this block of the model."""
 
 
 class Conventions:
@@ -127,6 +133,7 @@ def register_formulation(
     *,
     kind: str,
     supports: Iterable[str] = (),
+    needs: Iterable[str] = (),
     extensible: bool = False,
     tight: bool = False,
     role: Role = "exact",
@@ -141,6 +148,7 @@ def register_formulation(
     reads those itself. `extensible` promises that it stays exact under added rules, even those that call for surplus.
     `tight` says that its relaxation is often integral, so that the LP is tried first. With the `role` of `relaxation`
     or `heuristic`, it need only stay on its side of the optimum.
+    It is skipped too for a problem that lacks a feature that it `needs`.
 
     The function may start from `build(problem, "big_m")` and add cuts. The result counts as built, not edited, and is
     extensible only if both formulations are. The cuts stay through `update`, ports and edits, so state them on the
@@ -152,7 +160,9 @@ def register_formulation(
         known = _formulations.setdefault(kind, {})
         if name in known and full_name(known[name].builder) != full_name(builder):
             raise InputError(f"{kind} already has a formulation named {name!r}")
-        known[name] = Formulation(name, kind, builder, frozenset(supports), extensible, tight, role, read_plan)
+        known[name] = Formulation(
+            name, kind, builder, frozenset(supports), extensible, tight, role, read_plan, needs=frozenset(needs)
+        )
         return builder
 
     return register

@@ -12,9 +12,11 @@ import pyomo.environ as pyo
 from pyomo.common.modeling import unique_component_name
 
 from ...data.core.fields import Floats
+from ..components.stock import values_of
 from ..core.build_record import is_own
+from ..core.expressions import dot
 from ..core.matrix_form import MatrixForm
-from ..core.metadata import CurvedCharge, add_links, metadata_of
+from ..core.metadata import CurvedCharge, Tangent, Values, add_links, metadata_of
 from ..core.pyomo_internals import forget_rules, remove_component
 from ..core.registry import Model
 
@@ -79,6 +81,19 @@ def underpriced(model: Model) -> list[CurvedCharge]:
         (curve, float(curve.price(pyo.value(curve.amount)))) for curve in metadata_of(model).curves if curve.pieces
     ]
     return [curve for curve, cost in priced if cost - pyo.value(curve.charge) > _UNDERPRICING * max(abs(cost), 1)]
+
+
+def tangents_at(models: Iterable[Model], values: Values) -> list[Tangent]:
+    """To the convex functions that the models' own rows only approach from below."""
+    return [tangent for model in models for at in metadata_of(model).tangents for tangent in at(model, values)]
+
+
+def understates(model: Model) -> bool:
+    """Whether the present values put such a function below its true value."""
+    tangents = tangents_at([model], lambda part: values_of(part, part))
+    defining = (one for one in tangents if one.rises_with is not None)
+    lacks = ((one.constant + dot(one.coefficients, one.variables) - one.bounded) / one.unit for one in defining)
+    return any(pyo.value(lack) > _UNDERPRICING for lack in lacks)
 
 
 def add_tangents(

@@ -188,6 +188,8 @@ def _checked(model: Model, name: str, quantity: Any) -> dict[int, Any]:
     steps, metadata = stock_steps(model), metadata_of(model)
     if name in metadata.supplies | metadata.demands:
         raise InputError(f"the model already has a flow named {name!r}")
+    if any(BALANCE in item.rests_on and not item.strengthening for item in metadata.derived):
+        raise UnsupportedError(f"a fill rate by cycle cannot be combined with the flow {name}")
     index, unit = list(model.inventory), "period" if tree_of(model) is None else "node"
     flow = _entries(model, name, quantity, index, steps, unit)
     balance = model.component("balance")

@@ -298,8 +298,10 @@ class PreparedModel:
 
     def _drop(self, block: Model, void: set[str], cause: str) -> list[str]:
         derived: list[Derived] = [item for item in metadata_of(block).derived if item.rests_on & void]
-        if not all(item.strengthening for item in derived):
-            raise UnsupportedError(f"a cost is not convex beyond the capacity, so {cause} cannot be loosened")
+        for item in (item for item in derived if not item.strengthening):
+            on_balance = BALANCE in item.rests_on
+            why = "a fill rate by cycle rests on the item" if on_balance else "a cost is not convex beyond the capacity"
+            raise UnsupportedError(f"{why}, so {cause} cannot be loosened")
         check_removable(block, derived, f"the change to {cause}")
         constraints = [part for item in derived for part in item.components if part.ctype is pyo.Constraint]
         self._switch_off(row for part in constraints for row in part.values())
@@ -334,7 +336,8 @@ def prepare(model: Model) -> None:
     Without it, the default model is right with added constraints, supplies and demands, a capacity switched off, and
     lot-sizing data set by hand, as long as no lot passes 100 times all demand and it never pays to hold and owe at
     once. `prepare` and `export` solve no MIP, so they widen a big-M to ten times the largest quantity that the model
-    calls for, and price a quadratic cost exactly up to that within 50,000 tangents.
+    calls for, and price a quadratic cost exactly up to that within 50,000 tangents. Under uncertain demand they
+    keep the model's first tangents, which understate expected backlog.
     """
     with ExitStack() as undo:
         PreparedModel(model, undo).generous()

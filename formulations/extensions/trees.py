@@ -19,6 +19,7 @@ from ..core.registering import register_extension
 from ..core.registry import Model
 from ..core.surplus import widen_surplus
 from ..core.timeline import timeline_of, tree_of
+from ..multi_item.service import add_service
 from .arguments import by_period
 
 
@@ -39,6 +40,8 @@ def capacity(model: Model, block: Model, *, limit: PerPeriod) -> None:
 @register_extension(kinds=TREE_KINDS)
 def chance_constraint(model: Model, block: Model, *, risk: PerPeriod, joint: bool = False) -> None:
     """A period ends short with a probability of at most `risk`; with `joint`, that is of ever being short."""
+    if hasattr(model, "_uncertain_item"):
+        return add_service(model, block, {"name": "chance_constraint", "risk": risk})
     tree, allowed = _tree(model), by_period(model, "risk", risk)
     if max(allowed.values()) > 1 or (joint and isinstance(risk, tuple)):
         raise InputError("risk is a probability, at most 1, and a single one if joint")
@@ -70,7 +73,12 @@ def chance_constraint(model: Model, block: Model, *, risk: PerPeriod, joint: boo
 
 @register_extension(kinds=TREE_KINDS)
 def fill_rate(model: Model, block: Model, *, rate: Share) -> None:
-    """At least the share `rate` of expected total demand is met in its own period. Older backlog is served first."""
+    """At least the share `rate` of expected total demand is met in its own period. Older backlog is served first.
+
+    For an item with `demand_sd` that holds in each cycle.
+    """
+    if hasattr(model, "_uncertain_item"):
+        return add_service(model, block, {"name": "fill_rate", "rate": rate})
     nodes, room = range(1, len(_tree(model))), _headroom(model)
     chance, demand = _by_node(model, "probability"), _by_node(model, "demand")
     derive(model, None, partial(_set_most_owed, block=block))

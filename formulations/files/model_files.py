@@ -10,6 +10,7 @@ from typing import Any
 
 from ...data.core.errors import InputError
 from ...data.files import PathLike, atomic_path
+from ..core.metadata import metadata_of
 from ..core.registry import Model
 from ..editing.prepared_model import preparing
 from .flat_model import FlatModel, FlatRow
@@ -21,6 +22,10 @@ _DECLARE = (
 )
 _RESTATE = "for tight ones, state the change in the problem's own data and build it again"
 
+_TANGENTS = (
+    "the file has expected backlog as a few tangents, which understate it: its optimum is a lower bound; "
+    "`solve` refines them, and `evaluate` gives a plan's exact cost"
+)
 _NEGATED = "MPS files minimise, so the objective is negated: the model's maximum is minus the file's minimum"
 
 
@@ -46,6 +51,8 @@ def export(model: Model, path: PathLike) -> None:
         write_model(model, path)
         limit = max((limit.value for _, limit in prepared.guards), default=0)
         remedy = _DECLARE if prepared.surplus_would_do else _RESTATE
+    if any(metadata_of(block).tangents for block in prepared.blocks):
+        warnings.warn(_TANGENTS, stacklevel=2)
     if widened:
         warnings.warn(
             f"the added rules or edits may call for larger lots, so the file's big-Ms allow {limit:.6g} beyond demand, "

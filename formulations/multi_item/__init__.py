@@ -11,15 +11,17 @@ from ...data.multi_item.costing import decisions, plan_of, with_added_time
 from ...data.multi_item.plant import Plant
 from ...data.multi_item.problem import OPENING_STATE
 from ...data.multi_item.requirements import exploded, pays_to_use_up
+from ...data.multi_item.uncertain import check_rule
 from ...data.rules import Entry
 from ...data.rules.items import named_items
 from ...data.rules.traits import figure, has_known_surplus, rule_of
 from .. import lot_sizing as single_item
 from ..components.stock import read_flows, read_lots, values_of, write_values
 from ..core.build_record import problem_of
+from ..core.building import MAX_MODEL_SIZE
 from ..core.metadata import metadata_of
 from ..core.registry import Conventions, Model
-from . import big_m, echelon, setup_path  # noqa: F401 - importing registers them
+from . import big_m, cycles, echelon, setup_path  # noqa: F401 - importing registers them
 from .lifting import SHARED_FEATURES, lifted_formulations
 from .parameters import RECEIPTS, cheapest_plant, revised, set_data
 from .routed_plans import read_routed_plan, write_schedule
@@ -71,6 +73,10 @@ class _Items:
     def select(self, model: Model, wanted: Any) -> list[Model]:
         return [model.item[name] for name in named_items(wanted, problem_of(model).names)]
 
+    def admit(self, model: Model, block: Model, entry: Entry) -> None:
+        if (problem := problem_of(model)).is_uncertain:
+            check_rule(problem, block.index(), entry)
+
 
 class MultiItemConventions(Conventions):
     read_plan = staticmethod(read_plan)
@@ -115,4 +121,6 @@ class MultiItemConventions(Conventions):
         return not np.any(exploded(plant, pays_to_use_up(plant).astype(float))[rigid])
 
     def default(self, problem: MultiItem) -> str:
+        if problem.is_uncertain:
+            return "cycles" if cycles.cycles_size(problem) <= MAX_MODEL_SIZE else "big_m"
         return "echelon" if problem.features() - SHARED_FEATURES - {"backlog"} else "big_m_ls"

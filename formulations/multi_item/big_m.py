@@ -27,6 +27,7 @@ machine m, in the period of their release:
     alone_if_unchanged            ready[i, t] - carried_through[i, t] + unchanged[m, t] <= 1
 
 With changeovers or alternative machines, `routing.py` and `changeovers.py` take the place of that.
+`expected_backlog.py` has what uncertain demand adds.
 """
 
 from collections.abc import Callable
@@ -45,10 +46,12 @@ from ..core.metadata import CAPACITY, Derived, derive, metadata_of
 from ..core.registry import Model, formulations_of, register_formulation
 from ..lot_sizing.big_m import CORE_SIZE, add_capacity_limit, add_decisions, declare_core, discounted_cost, largest_lot
 from .changeovers import CHANGEOVER_SIZE, add_ordered_sequences
+from .expected_backlog import add_expected_backlog, expected_backlog_size
 from .parameters import model_of_blocks, set_item_parameters, slots_of, with_lot_limits
 from .routing import Sequencer, add_routes
 
-FEATURES = ("backlog", "overtime", "resources", "receipts", "bill_of_materials", "carry_over", *OPENING_STATE, *ROUTING)
+_FACTORY = ("backlog", "overtime", "resources", "receipts", "bill_of_materials", "carry_over")
+FEATURES = (*_FACTORY, *OPENING_STATE, *ROUTING, "demand_sd", "static_dynamic")
 
 
 @register_formulation("big_m", kind="multi_item", supports=FEATURES, extensible=True)
@@ -70,7 +73,8 @@ def core_model(
     sequencer: Sequencer | None = None,
 ) -> Model:
     """Extensions and edits treat each block as one of the single-item formulation `like`."""
-    check_model_size(name, len(problem.items) * (CORE_SIZE * problem.periods + extra_size), size_advice(problem))
+    size = len(problem.items) * (CORE_SIZE * problem.periods + extra_size) + expected_backlog_size(problem)
+    check_model_size(name, size, size_advice(problem))
     routes = Routes.of(problem, plant) if problem.is_routed else None
     carries = problem.carry_over and not routes
     if routes and not sequencer:
@@ -79,7 +83,7 @@ def core_model(
     blocks, last = list(model.item.values()), problem.periods
     for block in blocks:
         block.periods = pyo.RangeSet(last, doc="The periods, from 1")
-    set_item_parameters(model, routes.least_unit_costs() if routes else plant, items)
+    set_item_parameters(model, problem, routes.least_unit_costs() if routes else plant, items)
 
     for block, item, lead in zip(blocks, items.values(), plant.lead.tolist(), strict=True):
         block._lotsmith = BuildRecord(item, single, is_part=True)
@@ -97,11 +101,13 @@ def core_model(
             metadata_of(model).bill.append((problem.names[parent], problem.names[component], float(quantity)))
 
     for row, (block, item) in enumerate(zip(blocks, items.values(), strict=True)):
-        _add_stock(block, users[row], may_backlog=item.backlog_cost is not None)
+        _add_stock(block, users[row], may_backlog=item.backlog_cost is not None and not plant.uncertain[row])
         if carries:
             _add_carried_setups(block, first=int(plant.lead[row]) + 1 if plant.machine[row] >= 0 else last + 1)
         _add_lots(block, item, ready=block.ready if carries else block.setup)
         derive(block, item, _add_firm_orders)
+        if plant.uncertain[row]:
+            add_expected_backlog(block, is_component=bool(users[row]))
 
     if carries:
         _add_machine_states(model, problem, plant)

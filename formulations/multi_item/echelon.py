@@ -55,6 +55,8 @@ def echelon_model(problem: MultiItem, window: int, sequencer: Sequencer) -> Mode
         parents = zip(goes_into[[row]].indices, goes_into[[row]].data.tolist(), strict=True)
         users = [(names[parent], quantity, int(plant.lead[parent])) for parent, quantity in parents]
         late, lead = bool(plant.may_backlog[row]), int(plant.lead[row])
+        if plant.uncertain[row] and not (users or plant.components(row)[0].size):
+            continue  # its safety stock would leave the inequalities slack
         inequalities = partial(_add_inequalities, window=window, users=users, may_backlog=late, lead=lead)
         premises = [STOCK, UNSUPPLIED, *[SEQUENCES] * problem.is_routed]
         strengthen(model.item[names[row]], None, inequalities, premises, follows_parameters=True)

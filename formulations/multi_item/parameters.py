@@ -15,6 +15,7 @@ from ...data.multi_item.parts import MATRICES
 from ...data.multi_item.plant import Plant
 from ...data.multi_item.requirements import least_made, least_made_or_owed, most_made
 from ...data.multi_item.routes import Routes
+from ...data.multi_item.uncertain import UncertainItem, useful_safety_stock
 from ..components.stock import set_parameter
 from ..core.build_record import problem_of, record_of
 from ..core.metadata import metadata_of
@@ -34,7 +35,7 @@ _BY_PERIOD = {
 }
 _BY_RESOURCE = (*_BY_PERIOD, "initial_setup", *MATRICES)
 _BY_ITEM = {"unit_time": "The time that a unit takes", "setup_time": "The time that a setup takes"}
-_FIXED = ("bill_of_materials", "carry_over", "discount", "extensions")
+_FIXED = ("bill_of_materials", "carry_over", "discount", "extensions", "strategy")
 
 
 def model_of_blocks(problem: MultiItem, name: str) -> Model:
@@ -103,10 +104,10 @@ def cheapest_plant(problem: MultiItem) -> Plant:
     return Routes.of(problem).least_unit_costs() if problem.is_routed else Plant.of(problem)
 
 
-def set_item_parameters(model: Model, plant: Plant, items: Mapping[str, LotSizing]) -> None:
+def set_item_parameters(model: Model, problem: MultiItem, plant: Plant, items: Mapping[str, LotSizing]) -> None:
     """Those of blocks whose needs follow from the whole plant: `net_demand` is the echelon demand."""
     need = np.diff(least_made_or_owed(plant), axis=1, prepend=0)
-    least, most = least_made(plant), most_made(plant)
+    least, most = least_made(plant), most_made(plant, useful_safety_stock(problem, plant))
     servable = np.maximum(most[:, None] - np.pad(least[:, :-1], ((0, 0), (1, 0))), 0)
     reach = np.maximum(most + plant.initial + plant.receipts.sum(axis=1), plant.demand.sum(axis=1))
     may_owe = np.where(plant.may_end_owing, np.inf, 0)
@@ -119,6 +120,8 @@ def set_item_parameters(model: Model, plant: Plant, items: Mapping[str, LotSizin
         set_parameter(block, "starts_set_up", None, plant.starts_set_up[row], "1 if it is its machine's initial setup")
         set_parameter(block, "final_backlog_limit", None, may_owe[row], "The most that is owed after the last period")
         set_parameter(block, "least_total", None, least[row, -1], "What every plan makes in all")
+        if plant.uncertain.any():
+            block._uncertain_item = UncertainItem.of(problem, problem.items[row])
 
 
 def revised(problem: MultiItem, changes: Mapping[str, Any], name: str | None) -> MultiItem:
@@ -179,7 +182,7 @@ def set_data(model: Model, new: MultiItem) -> None:
     ):
         raise InputError(f"{min(by_hand)} was edited, and new data would overwrite it; use add_time or add_cost")
     if linked:
-        set_item_parameters(model, cheapest_plant(new), items)
+        set_item_parameters(model, new, cheapest_plant(new), items)
     for (name, item), own in zip(items.items(), new.items, strict=True):
         if not linked:
             single_item.set_parameters(model.item[name], item)
@@ -209,5 +212,6 @@ def _fixed(problem: MultiItem) -> dict[str, object]:
         "the lines of the bill of materials": {
             (line.parent, line.component): line.quantity for line in problem.bill_of_materials
         },
+        "the items with uncertain demand": [item.is_uncertain for item in problem.items],
         "lead times": [item.lead_time for item in problem.items if problem.bill_of_materials],
     }

@@ -76,6 +76,8 @@ def marginal_costs(target: Problem | Model, *, time_limit: float | None = None) 
     records = [record_of(block) for block in built_blocks(model)]
     if rigid := [record.formulation.name for record in records if not record.formulation.extensible]:
         raise UnsupportedError(f"{rigid[0]} is not extensible, so its prices would mislead")
+    if any(metadata_of(block).tangents for block in built_blocks(model)):
+        raise UnsupportedError("marginal_costs does not support demand_sd, as it would price the tangents")
     by_period = is_built(model) and tree_of(model) is None and metadata_of(model).editable
     priced_fields = _series_of(model) if by_period else {}
     notes: tuple[str, ...] = ()

@@ -21,6 +21,7 @@ Window = Annotated[Count, Field(ge=1)]
 
 _PLAIN = ("backlog", "overtime", "resources", "receipts", "bill_of_materials", "carry_over", *OPENING_STATE)
 _ALL = (*_PLAIN, "extensions")
+_ON_A_MODEL = (*_ALL, *ROUTING, "demand_sd", "static_dynamic")
 
 
 @register_method("hybrid", kind="multi_item", supports=_ALL, uses_solver=True, uses_start=True)
@@ -38,7 +39,7 @@ def hybrid(
     return by_hybrid(problem, settings, _limited(settings), start, formulation, prices)
 
 
-@register_method("relax_and_fix", kind="multi_item", supports=(*_ALL, *ROUTING), role="heuristic", uses_solver=True)
+@register_method("relax_and_fix", kind="multi_item", supports=_ON_A_MODEL, role="heuristic", uses_solver=True)
 def relax_and_fix(
     problem: MultiItem, settings: Settings, *, formulation: str | None = None, window: Window = FIXING_WINDOW
 ) -> Solution:
@@ -48,12 +49,7 @@ def relax_and_fix(
 
 
 @register_method(
-    "fix_and_optimise",
-    kind="multi_item",
-    supports=(*_ALL, *ROUTING),
-    role="heuristic",
-    uses_solver=True,
-    uses_start=True,
+    "fix_and_optimise", kind="multi_item", supports=_ON_A_MODEL, role="heuristic", uses_solver=True, uses_start=True
 )
 def fix_and_optimise(
     problem: MultiItem,
@@ -125,13 +121,14 @@ class MultiItemStrategy(Strategy):
     for_models: ClassVar = {"relax_and_fix": _relax_and_fix_model, "fix_and_optimise": _fix_and_optimise_model}
 
     def preference(self, problem: MultiItem) -> tuple[str, ...]:
-        return ("hybrid",)
+        return ("cycles", "big_m") if problem.is_uncertain else ("hybrid",)
 
     def stages(self, model: Model, settings: Settings) -> Any:
         """A small model is solved sooner without, unless a time limit may leave it with no bound."""
+        from ...formulations.core.build_record import problem_of
         from .mip_search import stages_for
 
-        if hasattr(model, "routes"):
+        if hasattr(model, "routes") or problem_of(model).is_uncertain:
             return None
         is_small = len(model.item) * len(model.periods) <= SMALL
         return None if is_small and settings.time_limit is None else stages_for(model)

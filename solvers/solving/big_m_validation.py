@@ -16,6 +16,7 @@ from ...formulations.editing.lazy_constraints import (
     netted,
     overlaps,
     underpriced,
+    understates,
 )
 from ...formulations.editing.prepared_model import PreparedModel
 from ..backend.callbacks import whole_problem
@@ -139,7 +140,7 @@ class BigMValidation:
         return values
 
     def _breaks_lazy_constraints(self) -> bool:
-        return any(overlaps(block) or underpriced(block) for block in self._prepared.blocks)
+        return any(overlaps(block) or underpriced(block) or understates(block) for block in self._prepared.blocks)
 
     def _add_lazy_constraints(self) -> bool:
         added = False

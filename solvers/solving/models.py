@@ -16,6 +16,7 @@ from ...data.core.solution import Solution, Status
 from ...formulations.core.build_record import is_built, record_of
 from ...formulations.core.compiling import compile_model
 from ...formulations.core.matrix_form import MatrixForm, SolverResult
+from ...formulations.core.metadata import metadata_of
 from ...formulations.core.registry import Model, conventions_of
 from ...formulations.editing.prepared_model import PreparedModel, preparing
 from ..backend.interfaces import find_solver
@@ -28,6 +29,7 @@ from .big_m_validation import BigMValidation, Runner, as_whole_problem
 from .conflicts import conflict_in
 from .duals import fill_suffixes
 from .loose_big_ms import with_sound_big_ms
+from .outer_approximation import OuterApproximation
 from .verification import checked_against, graded, problem_stated, verified
 
 _CONFLICT_SECONDS = 3.0
@@ -152,6 +154,9 @@ def _solve(
     started = perf_counter()
     if prepared.relaxed and prepared.loosened:  # no proof can follow, as the relaxation has no plan
         prepared.generous()
+    if not prepared.relaxed and any(metadata_of(block).tangents for block in prepared.blocks):
+        refined = OuterApproximation(prepared).solve
+        run, heuristic = partial(refined, run), heuristic and partial(refined, heuristic, rounds=1)
     run = partial(as_whole_problem, prepared, partial(with_sound_big_ms, run) if prepared.plain else run)
     is_small = prepared.build_time < GRACE
     if (form := (deadline.needing if is_small else deadline.attempt)(partial(compile_model, prepared.model))) is None:

@@ -78,7 +78,9 @@ class PeriodSums:
             chance, beyond = self._beyond(first, last, mean, reached)
             loss = beyond - level * chance
         is_random = (sd > 0) & ((level >= 0) | (self.name == "normal"))
-        return np.where(is_random, chance, level < mean), np.maximum(np.where(is_random, loss, mean - level), 0)
+        return np.where(is_random, np.minimum(chance, 1), level < mean), np.maximum(
+            np.where(is_random, loss, mean - level), 0
+        )
 
     def upper_quantile(self, first: Any, last: Any, risk: Any) -> Floats:
         """The least level that the demand exceeds with a chance of at most `risk`, which is above 0 and below 1."""
@@ -104,15 +106,23 @@ class PeriodSums:
         runs, found = np.broadcast_to(first * len(self.means) + last, level.shape), np.zeros((2, *level.shape))
         for run in np.unique(runs[mean > 0]).tolist():
             here = (runs == run) & (mean > 0)
-            (shapes, weights), at = self._mixture(*divmod(run, len(self.means))), level[here][:, None]
-            if self.is_whole:
-                failure = self._scale / (1 + self._scale)
-                chance = special.betainc(at + 1, shapes, failure)
-                biased = np.where(at, special.betainc(np.maximum(at, 1), shapes + 1, failure), 1)
-            else:
-                chance, biased = (special.gammaincc(shapes + more, at / self._scale) for more in (0, 1))
-            found[:, here] = chance @ weights, biased @ (weights * shapes * self._scale)
+            (shapes, weights), at = self._mixture(*divmod(run, len(self.means))), level[here]
+            means = weights * shapes * self._scale
+            beyond = self._mixed_sf(shapes + 1, means, np.maximum(at - self.is_whole, 0))
+            found[:, here] = self._mixed_sf(shapes, weights, at), np.where(at, beyond, means.sum())
         return found[0], found[1]
+
+    def _mixed_sf(self, shapes: Floats, weights: Floats, level: Floats) -> Floats:
+        """From each shape to the next, the chance grows by a term that is far quicker than an incomplete integral."""
+        at, lower, later = level[:, None], shapes[:-1], np.cumsum(weights[::-1])[::-1]
+        if self.is_whole:
+            first = special.betainc(level + 1, shapes[0], failure := self._scale / (1 + self._scale))
+            steps = special.gammaln(at + 1 + lower) - special.gammaln(at + 1)
+            steps += (at + 1) * math.log(failure) - lower * math.log1p(self._scale)
+        else:
+            first = special.gammaincc(shapes[0], level / self._scale)
+            steps = lower * np.log(np.maximum(at / self._scale, 1e-300)) - at / self._scale
+        return np.asarray(first * later[0] + np.exp(steps - special.gammaln(lower + 1)) @ later[1:])
 
     def _mixture(self, first: int, last: int) -> tuple[Floats, Floats]:
         """The shapes of a run's demand at the least scale, and their weights."""
@@ -138,7 +148,7 @@ def _added_shapes(shape: float, odds: float) -> tuple[float, Floats]:
     return shape + counts[0], np.exp(logarithms - logarithms.max())
 
 
-def least_level(suffices: Callable[[Floats], Any], guess: Floats, step: Floats) -> Floats:
+def least_level(suffices: Callable[[Floats], Any], guess: Floats, step: Floats, halvings: int = _HALVINGS) -> Floats:
     """For each of many conditions that stay true as a level rises, the least level of at least 0 at which it holds."""
     low, high, step = np.zeros_like(guess), np.maximum(guess, 0), step + 1e-9 * np.abs(guess) + 1e-300
     for doubling in range(_HALVINGS):
@@ -146,7 +156,7 @@ def least_level(suffices: Callable[[Floats], Any], guess: Floats, step: Floats) 
             break
         low, high = np.where(enough, low, high), np.where(enough, high, high + step * 2**doubling)
     high = np.where(suffices(low), low, high)
-    for _ in range(_HALVINGS):
+    for _ in range(halvings):
         enough = suffices(middle := (low + high) / 2)
         low, high = np.where(enough, low, middle), np.where(enough, middle, high)
     return high
