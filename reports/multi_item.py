@@ -12,6 +12,9 @@ from ..data.core.solution import Solution
 from ..data.multi_item import MultiItem
 from ..data.multi_item.costing import decisions
 from ..data.multi_item.plant import Plant
+from ..data.multi_item.runs import runs_of
+from ..data.multi_item.schedules import work_of
+from .gantt import plot_gantt
 from .plots import ACCENT, DEMAND, FLOWS, PRODUCTION, SHORTAGE, STOCK, flow_label, label_periods, literal, prepare_axes
 from .text import show
 
@@ -28,6 +31,8 @@ def plot_solution(solution: Solution, ax: Axes | None = None) -> Axes:
     """Each period's use of capacity, stacked by item, with the setups on top."""
     problem, plan = solution.problem, solution.plan
     assert isinstance(problem, MultiItem)
+    if problem.is_routed and runs_of(problem, plan):
+        return plot_gantt(solution, ax)
     if problem.capacity is None:
         return plot_load(solution, ax) if problem.resources else plot_lots(solution, ax)
     ax = prepare_axes(ax, _title(solution, "Use of capacity"), "period", "time")
@@ -77,7 +82,8 @@ def plot_load(solution: Solution, ax: Axes | None = None) -> Axes:
         raise InputError("the problem has no resources, and so no load to draw")
     ax = prepare_axes(ax, _title(solution, "Load"), "period", "")
     plant, (made, setup, _) = Plant.of(problem), decisions(problem, solution.plan)
-    load, running, capacity = plant.load(made, setup), plant.load(made, 0 * setup), plant.capacity
+    work = work_of(problem, plant, solution.plan, made, setup)[0]
+    load, running, capacity = work.load, work.running, plant.capacity
     scale = np.maximum(load, capacity).max(axis=1)
     layers = [("running", np.minimum(running, capacity), PRODUCTION), ("setups", np.minimum(load, capacity), "#AAAAAA")]
     if (load > capacity * (1 + 1e-9)).any():
@@ -122,7 +128,7 @@ def plot_lots(solution: Solution, ax: Axes | None = None) -> Axes:
     ax = prepare_axes(ax, _title(solution, "Lots"), "period", "item")
     (made, setup, _), count = decisions(problem, solution.plan), len(problem.items)
     shade, meaning = Plant.of(problem).lot_time(made, setup), "time, with the setup"
-    if problem.capacity is None:
+    if problem.capacity is None or problem.is_routed:
         shade, meaning = made / np.maximum(made.max(axis=1, keepdims=True), 1e-12), "share of the item's largest lot"
     idle = made + setup == 0
     shades = LinearSegmentedColormap.from_list("lots", ["#CFE5F2", PRODUCTION])
@@ -152,4 +158,4 @@ def _title(solution: Solution, default: str) -> str:
     return f"{solution.problem.name or default}: cost {show(solution.objective)}"
 
 
-VIEWS = {"plan": plot_solution, "lots": plot_lots, "load": plot_load}
+VIEWS = {"plan": plot_solution, "lots": plot_lots, "load": plot_load, "gantt": plot_gantt}

@@ -72,7 +72,8 @@ def print_solution(solution: Solution, console: Console | None = None) -> None:
     columns = solution.plan.table(solution.problem)
     headline = solution.plan.summary().items()
     further = solution.plan.further_tables(solution.problem)
-    print_facts(console, {k: v for k, v in headline if k not in columns | further and not isinstance(v, list | tuple)})
+    shown = {*columns, *further, *(f"{name}s" for name in further)}
+    print_facts(console, {k: v for k, v in headline if k not in shown and not isinstance(v, list | tuple)})
     for table in (columns, *further.values()):
         console.print()
         console.print(columns_table(table))

@@ -13,11 +13,14 @@ from ..core.record import Record
 from ..core.schema import SOLUTION_FORMAT_VERSION, check_version
 from ..core.solution import Solution
 from ..lot_sizing.catalogue import Catalogue
+from ..multi_item import MultiItem
+from ..multi_item.runs import runs_of
 from .atomic import PathLike
 from .columns import Columns, columns_of
 from .decoding import decode, naming
 from .notes import Notes, Values, listed, recorded, routine
 from .problem_file import parse_document
+from .run_table import read_runs
 from .saved import plan_from_dict
 from .schedules import Scheduled, production_of, saved_schedule
 from .source import opened
@@ -51,6 +54,8 @@ class _Decisions(Record):
 
 class _ItemDecisions(Record):
     production: tuple[Series, ...]
+    sequences: dict[str, Any] | None = None
+    by_machine: dict[str, dict[str, Any]] | None = None
 
 
 @overload
@@ -79,6 +84,12 @@ def read_plan(
         if format != "table":
             given = parse_document(decode(content, reading.encoding, notes), format)
         elif isinstance(problem, Scheduled):
+            if isinstance(problem, MultiItem) and problem.is_routed:
+                if not beside_demand and (plan := read_runs(problem, content, reading, notes)):
+                    return plan, notes
+                notes.append(
+                    "the plan names no machine or position, so items take their own, cheapest changeover first"
+                )
             if not reading.given() and (saved := saved_schedule(problem, content)) is not None:
                 return saved, notes
             request = Request(
@@ -90,7 +101,7 @@ def read_plan(
                 panel.notes = [values, routine("", *(("", title, "production") for title in values.titles))]
             if not unit and (own := panel.measures.stated.get("amount")) and own[0] != PIECES:
                 panel.notes.append(f"{own[1]!r} was taken to be in the demand's unit")
-            given, notes = production_of(problem, panel, chosen), panel.notes
+            given, notes = production_of(problem, panel, chosen), notes + panel.notes
         elif problem.kind in (*_SINGLE_DECISIONS, "demand_curve"):
             try:
                 columns = columns_of(content, reading, "production")
@@ -112,6 +123,8 @@ def table_holds(solution: Solution) -> bool:
     """Whether `read_plan` gets the whole plan back from its table."""
     if solution.problem.kind in _ON_TREES:
         return not solution.plan.policy and not solution.plan.flows
+    if isinstance(problem := solution.problem, MultiItem) and problem.is_routed:
+        return all(run.due < problem.periods for run in runs_of(problem, solution.plan))
     return solution.problem.kind in ("multi_item", *_SINGLE_DECISIONS, *_SERIES_DECISIONS)
 
 
@@ -119,10 +132,10 @@ def as_plan(problem: Problem, given: Any) -> Plan:
     """From a saved solution, a plan's fields, or just its decisions, with or without their names."""
     fields = _plan_fields(problem, given) if isinstance(given, Mapping) else _named(problem.kind, given)
     maker: Any = problem
-    if problem.kind == "multi_item" and fields.keys() == {"production"}:
-        if len(set(map(len, rows := _ItemDecisions(**fields).production))) > 1:
+    if problem.kind == "multi_item" and "production" in fields and fields.keys() <= {*_ItemDecisions.model_fields}:
+        if len(set(map(len, (own := _ItemDecisions(**fields)).production))) > 1:
             raise InputError("production needs the same number of periods for each item")
-        plan: Plan = maker.plan(rows)
+        plan: Plan = maker.plan(**dict(own))
     elif fields.keys() - {"setup", "supplies", "demands"} == set(
         _SINGLE_DECISIONS.get(problem.kind, [_SERIES_DECISIONS.get(problem.kind)])
     ):

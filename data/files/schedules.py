@@ -16,8 +16,10 @@ from ..core.problem import Plan
 from ..lot_sizing import LotSizing, LotSizingPlan
 from ..lot_sizing.catalogue import Catalogue
 from ..multi_item import MultiItem, MultiItemPlan
-from ..multi_item.costing import plan_of
+from ..multi_item.costing import plan_of, plan_of_schedule
 from ..multi_item.plant import Plant
+from ..multi_item.routes import Routes
+from ..multi_item.schedules import given_schedule
 from .notes import listed
 from .tables.dates import place_periods
 from .tables.grid import tidy
@@ -148,6 +150,9 @@ def _plan_of_items(problem: MultiItem, tables: list[dict[str, Floats]]) -> Multi
     plans = list(map(_plan, problem.single_items().values(), tables))
     made, setup = np.array([(plan.production, plan.setup) for plan in plans]).swapaxes(0, 1)
     flows = [{"supplies": plan.supplies, "demands": plan.demands} for plan in plans]
+    if problem.is_routed:
+        routes = Routes.of(problem)
+        return plan_of_schedule(problem, routes, given_schedule(problem, routes, made, setup, {}, {}), flows)
     return plan_of(problem, Plant.of(problem), made, setup * (carried == 0), 1.0 * (carried != 0), flows)
 
 

@@ -13,6 +13,7 @@ from ..core.rounding import without_noise
 from ..lot_sizing import LotSizingPlan
 from ..lot_sizing.plan import release_column
 from .plant import Plant
+from .runs import lot_columns, runs_of, sequence_columns
 from .schedules import work_of
 
 if TYPE_CHECKING:
@@ -108,12 +109,11 @@ class MultiItemPlan(Plan):
         for column in ("level", "safety_stock", "no_shortage", "cycle_fill_rate") if self.service else ():
             blank = (None,) * problem.periods
             columns[column] = joined(getattr(self.service.get(name), column, blank) for name in problem.names)
-        if problem.resources:
-            columns["resource"] = joined([item.resource or ""] * problem.periods for item in problem.items)
         if problem.is_routed:
-            times = zip(without_noise(problem.time_used(self)).tolist(), plant.lead.tolist(), strict=True)
-            columns["time"] = joined(([0.0] * lead + row)[: problem.periods] for row, lead in times)
+            columns |= lot_columns(problem, runs_of(problem, self))
         elif problem.all_resources:
+            if problem.resources:
+                columns["resource"] = joined([item.resource or ""] * problem.periods for item in problem.items)
             columns["time"] = without_noise(plant.lot_time(made, setup)).ravel().tolist()
         if any(item.lead_time for item in problem.items):
             columns["release"] = joined(
@@ -123,7 +123,15 @@ class MultiItemPlan(Plan):
         return columns if problem.overtime_cost is None else columns | {"overtime": self.overtime * len(plans)}
 
     def further_tables(self, problem: "MultiItem") -> dict[str, dict[str, Sequence[Any]]]:
-        return {"load": self.load_table(problem)} if problem.resources or self.added_time else {}
+        sequence = {"sequence": self.sequence_table(problem)} if problem.is_routed else {}
+        return sequence | ({"load": self.load_table(problem)} if problem.resources or self.added_time else {})
+
+    def sequence_table(self, problem: "MultiItem") -> dict[str, Sequence[Any]]:
+        """A row for each lot on each machine, and each changeover without a lot, in the order of the machine's work.
+
+        `period` is that of release. `start` and `end` are the machine's time in it, and the changeover ends at `start`.
+        """
+        return sequence_columns(problem, runs_of(problem, self))
 
     def load_table(self, problem: "MultiItem") -> dict[str, Sequence[Any]]:
         """A row for each resource and period. A lot counts in the period of its release."""

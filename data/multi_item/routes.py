@@ -192,14 +192,37 @@ class Routes:
 
     def largest_lots(self) -> Floats:
         """`Plant.largest_lots` by route. A machine with changeovers may be set up already."""
-        setup_time = self.setup_time * ~self.sequenced
-        return replace(self.plant, lead=self.lead, unit_time=self.unit_time, setup_time=setup_time).largest_lots()
+        return self.without_changeovers().largest_lots()
+
+    def without_changeovers(self) -> Plant:
+        """The plant with the times and lead times of routes in place of the items', and no time for changeovers."""
+        return replace(
+            self.plant, lead=self.lead, unit_time=self.unit_time, setup_time=self.setup_time * ~self.sequenced
+        )
+
+    def changeover_times(self, machine: int) -> dict[int, list[list[float]]]:
+        """What a machine's changeovers take of itself and of each crew, from row to column."""
+        own = self.changeovers[machine]
+        setups, changes = self.setup_time[:, own.routes], 1 - np.eye(*own.time.shape)
+        crews = {k: (setups[k] * changes).tolist() for k in np.flatnonzero(setups.any(axis=1)).tolist()}
+        return crews | {machine: own.time.tolist()}
 
     def least_unit_costs(self) -> Plant:
         """The plant with each item's cheapest route, which decides whether it can pay to make a surplus."""
         unit_cost = self.plant.unit_cost.copy()
         np.minimum.at(unit_cost, self.item, self.unit_cost)
         return replace(self.plant, unit_cost=unit_cost)
+
+    def mean_setups(self) -> Plant:
+        """The plant as a guide: an item's setup on its own machine is the mean of the changeovers to it."""
+        time, cost = self.plant.setup_time.copy(), self.plant.setup_cost.copy()
+        for machine, own in self.changeovers.items():
+            others, first = max(len(own.routes) - 1, 1), np.less(own.routes, len(cost))
+            rows, given = np.compress(first, own.routes), own.given_cost[:-1, first]
+            time[machine, rows] = own.time[:-1, first].sum(axis=0) / others
+            spared = cost[rows] * np.isnan(given).sum(axis=0)[:, None]
+            cost[rows] = (np.outer(np.nansum(given, axis=0), own.weight) + spared) / others
+        return replace(self.plant, setup_time=time, setup_cost=cost)
 
     def least_times(self) -> Plant:
         """The plant with only the times that an item takes whatever its route and its place in the sequence."""

@@ -18,14 +18,17 @@ from ...data.multi_item import MultiItem
 from ...data.multi_item.costing import decisions
 from ...data.multi_item.parts import Name
 from ...data.multi_item.plant import Plant
-from ...data.multi_item.problem import OPENING_STATE
+from ...data.multi_item.problem import OPENING_STATE, ROUTING
 from ...data.multi_item.requirements import periods_out_of_reach, with_safety_stock
+from ...data.multi_item.routes import Routes
+from ...data.multi_item.schedules import schedule_of
 from ...data.rules import rule_of
 from ..algorithms.backtesting import Realised, backtest, share_met
 from ..core.progress import all_or_nothing, counting
 from ..solving.problems import solve
 
 _CARRIED_FORWARD = {"backlog", "overtime", "resources", "receipts", "bill_of_materials", "carry_over", *OPENING_STATE}
+_CARRIED_FORWARD |= {*ROUTING}
 
 
 @dataclass(frozen=True)
@@ -152,12 +155,18 @@ class _Run:
         self.release = np.arange(problem.periods) - self.plant.lead[:, None]
         owed, none = np.array([item.initial_backlog for item in problem.items]), np.zeros_like(self.demand)
         setups = [resource.initial_setup for resource in problem.all_resources]
+        routes = Routes.of(problem, self.plant)
+        costs = [
+            (routes.setup_cost + routes.unit_cost)[len(owed) :],
+            *(own.cost(0) for own in routes.changeovers.values()),
+        ]
+        self.routed_costs = sum(float(table.max(initial=0)) * len(table) for table in costs)
         self.opening = _State(self.plant.initial, owed, setups, none, none[:, :0])
 
     def decide(self, start: int, state: _State, method: str | None, settings: Mapping[str, Any]) -> _Decision:
         unreleased = np.pad(state.planned, ((0, 0), (0, self.plant.periods - state.planned.shape[1])))
         _, spare = self._stock(start, state, unreleased * (self.release >= start))
-        for eased, window in _eased(self._window(start, state), spare[:, : self.look_ahead]):
+        for eased, window in _eased(self._window(start, state), spare[:, : self.look_ahead], self.routed_costs):
             if (solution := solve(window, method, **settings)).plan is not None:
                 return _Decision(solution, eased)
         cause = "; ".join(solution.notes) or solution.status
@@ -179,6 +188,7 @@ class _Run:
             cut(item)
             | {"initial_inventory": state.held[row], "initial_backlog": state.owed[row], "firm_orders": firm[row, span]}
             | {"receipts": plant.receipts[row, span] + state.made[row, span]}
+            | {"alternatives": list(map(cut, item.alternatives))}
             | {"final_inventory": item.final_inventory * (span.stop >= plant.periods)}
             for row, item in enumerate(problem.items)
         ]
@@ -212,10 +222,8 @@ class _Run:
         owed = (asked - spare) * (asked - spare > noise)
         held = (stock - asked + owed).clip(0)
 
-        overtime = np.minimum((plant.load(lots, setup) - plant.capacity).clip(0), plant.overtime_limit)
-        cost = ((plant.setup_cost * setup + plant.unit_cost * lots) * released).sum()
+        cost = self.problem.discount**start * _cost_of_work(solution, stop - start)
         cost += (plant.holding_cost[:, now] * held + plant.backlog_cost[:, now] * owed).sum()
-        cost += (plant.overtime_cost * overtime)[:, now].sum()
 
         before = state.planned.shape[1]
         old, new = state.planned * (self.release >= start)[:, :before], lots[:, :before]
@@ -223,6 +231,9 @@ class _Run:
         changes = int(((old > 0) != (new > 0)).sum()), float(np.abs(new - old).sum()), float(np.maximum(new, old).sum())
         step = FactoryStep(start + 1, solution.status, decision.eased, *totals, float(owed[:, -1].sum()), *changes)
         setups = self._setups_after(state.set_up_for, plant.started(setup)[:, :stop], plant.started(carried)[:, stop:])
+        if self.problem.is_routed:
+            sequences = (solution.plan.sequences.get(one.name) for one in self.problem.all_resources)
+            setups = [next(reversed(own[stop - start - 1]), None) if own else None for own in sequences]
         closing = _State(held[:, -1], owed[:, -1], setups, state.made + lots * released, lots[:, :end])
         return Realised(closing, *totals, step, periods=stop - start)
 
@@ -233,6 +244,15 @@ class _Run:
             if machine[item] >= 0:
                 after[machine[item]] = names[item]
         return after
+
+
+def _cost_of_work(solution: Solution[Any, Any], periods: int) -> float:
+    """Of the lots, setups, changeovers and overtime that a plan releases in its first `periods`."""
+    routes = Routes.of(solution.problem)
+    plant, work = routes.plant, routes.work(schedule_of(solution.problem, routes, solution.plan))
+    overtime = np.minimum((work.load - plant.capacity).clip(0), plant.overtime_limit)
+    costs = routes.started(work.costs["setup"] + work.costs["unit"]), plant.overtime_cost * overtime
+    return float(np.vstack([*costs, work.costs.get("changeover", np.zeros(plant.periods))])[:, :periods].sum())
 
 
 def _realised(problem: MultiItem, options: _Options) -> Floats:
@@ -250,16 +270,17 @@ def _is_series(value: Any, periods: int) -> bool:
     return isinstance(value, tuple | list | np.ndarray) and len(value) == periods and np.isscalar(value[0])
 
 
-def _eased(fields: dict[str, Any], spare: Floats) -> Iterator[tuple[bool, MultiItem]]:
+def _eased(fields: dict[str, Any], spare: Floats, routed: float) -> Iterator[tuple[bool, MultiItem]]:
     """The problem as it is, and then with ever fewer of the demands that a wrong forecast can put out of reach.
 
-    Within the lead times, no more is then asked than the last plan would have had `spare` for customers.
+    Within the lead times, no more is then asked than the last plan would have had `spare` for customers. Waiting
+    is priced far above the items' costs and the `routed` ones of changeovers and alternatives.
     """
     with suppress(InputError):  # the lead times cannot meet what is owed
         yield False, MultiItem(**fields)
     items, entries = fields["items"], fields["extensions"]
-    dear = 100 * sum(np.max(item[f"{part}_cost"]) for item in items for part in ("setup", "unit", "holding")) or 1.0
-    waiting = [item | {"backlog_cost": dear} if item["backlog_cost"] is None else item for item in items]
+    dear = 100 * (routed + sum(np.max(item[f"{part}_cost"]) for item in items for part in ("setup", "unit", "holding")))
+    waiting = [item | {"backlog_cost": dear or 1.0} if item["backlog_cost"] is None else item for item in items]
     soft = MultiItem(
         **fields | {"items": [item | {"final_inventory": 0} for item in waiting], "allow_final_backlog": True}
     )

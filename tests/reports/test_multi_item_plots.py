@@ -1,7 +1,7 @@
 import pytest
 from matplotlib import pyplot
 
-from lotsmith.data import load
+from lotsmith.data import MultiItem, load
 from lotsmith.reports import plot
 from lotsmith.solvers import solve
 from tests.multi_item_support import PAIR, class_g
@@ -35,3 +35,17 @@ def test_a_factory_has_a_lane_for_each_machine_and_its_lots_written_out():
     assert ax.get_yticklabels()[0].get_text() == f"assembly\n{364 / 480:.0%} used"
     assert [text.get_text() for text in ax.get_legend().get_texts()] == ["capacity", "overtime", "setups", "running"]
     assert [text.get_text() for text in plot(solution, view="lots").texts][:3] == ["20", "25", "40"]
+
+
+def test_a_gantt_chart_places_lots_and_changeovers_and_names_stay_text():
+    items = [{"name": name, "demand": [10], "setup_cost": 1, "holding_cost": 1} for name in ("$\\a$", "_b")]
+    problem = MultiItem(items=items, capacity=40, initial_setup="_b", changeover_time={"_b": {"$\\a$": 4}})
+    solution = solve(problem, "big_m")
+    ax = plot(solution)
+    ax.figure.canvas.draw()
+    lots, changeovers = (
+        [tuple(40 * (path.get_extents().intervalx - 0.5)) for path in bars.get_paths()] for bars in ax.collections[:2]
+    )
+    assert (lots, changeovers) == ([pytest.approx((0, 10)), pytest.approx((14, 24))], [pytest.approx((10, 14))])
+    assert [text.get_text() for text in ax.get_legend().get_texts()] == ["\\$\\a\\$", "_b", "changeover"]
+    assert plot(solution, view="load").get_yticklabels()[0].get_text() == "machine\n60% used"

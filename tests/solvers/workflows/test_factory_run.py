@@ -3,7 +3,7 @@ import json
 import numpy as np
 import pytest
 
-from lotsmith import InputError, MultiItem, UnsupportedError
+from lotsmith import InputError, MultiItem, UnsupportedError, load, solve
 from lotsmith.solvers import roll_factory
 from tests.solvers.multi_item.test_opening_state import drawn, item, plain_optimum
 
@@ -85,3 +85,11 @@ def test_drawn_demand_follows_its_seed_and_is_all_accounted_for():
 def test_what_cannot_be_run_is_refused(problem, options, message):
     with pytest.raises((InputError, UnsupportedError), match=message):
         roll_factory(problem, **options)
+
+
+def test_the_last_setup_begins_the_next_plan():
+    """With the true demand and the whole horizon in view, each plan is the rest of the first."""
+    problem = load("changeovers")
+    blue = problem.items[2].replace(alternatives=[{"resource": "line 2", "unit_time": 1, "unit_cost": [3, 2, 1, 1]}])
+    problem = problem.replace(items=[*problem.items[:2], blue, problem.items[3]], discount=0.9)
+    assert roll_factory(problem, "echelon").cost == pytest.approx(solve(problem, "echelon").objective)
