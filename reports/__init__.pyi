@@ -7,6 +7,7 @@ from .lot_sizing import plot_path as plot_path
 from .plots import plot as plot
 from .plots import save_plot as save_plot
 from .stochastic_production import plot_horizon as plot_horizon
+from .stock_bands import plot_stock as plot_stock
 from .text import print_check as print_check
 from .text import print_solution as print_solution
 from .trees import plot_tree as plot_tree

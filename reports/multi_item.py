@@ -16,6 +16,7 @@ from ..data.multi_item.runs import runs_of
 from ..data.multi_item.schedules import work_of
 from .gantt import plot_gantt
 from .plots import ACCENT, DEMAND, FLOWS, PRODUCTION, SHORTAGE, STOCK, flow_label, label_periods, literal, prepare_axes
+from .stock_bands import plot_stock
 from .text import show
 
 _COLOURS = (PRODUCTION, ACCENT, STOCK, "#CC79A7", "#56B4E9", "#F0E442", "#882255")
@@ -158,4 +159,4 @@ def _title(solution: Solution, default: str) -> str:
     return f"{solution.problem.name or default}: cost {show(solution.objective)}"
 
 
-VIEWS = {"plan": plot_solution, "lots": plot_lots, "load": plot_load, "gantt": plot_gantt}
+VIEWS = {"plan": plot_solution, "lots": plot_lots, "load": plot_load, "gantt": plot_gantt, "stock": plot_stock}

@@ -32,6 +32,10 @@ def print_week(week: OrderPlan) -> None:
     section("Late", late, "item quantity kind reference customer due until cure")
     if low := [row for row in week.shortages if row["due"] is None]:
         section("Below safety stock", low, "item description quantity from until cure")
+    if week.service:
+        worst_first = sorted(week.service, key=lambda row: row["meets_target"])
+        rows = [{**row, "target": "met" if row["meets_target"] else "missed"} for row in worst_first]
+        section("Expected service", rows, "item safety_stock highest_safety_stock fill_rate service_level target")
     if week.cures:
         section("What would cure it all", week.cures, "cure for")
     if week.changes:

@@ -3,6 +3,7 @@
 import os
 import warnings
 from collections.abc import Callable, Sequence
+from functools import partial
 from pathlib import Path
 from textwrap import fill
 from typing import Any
@@ -13,6 +14,7 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator, ScalarFormatter
 from ..data.core.display import show
 from ..data.core.errors import InputError, unknown_name
 from ..data.core.kinds import find_family
+from ..data.core.options import option_names
 from ..data.core.solution import Solution
 from ..data.files import PathLike, atomic_path
 
@@ -56,6 +58,9 @@ def find_view(kind: str, view: str | None) -> View:
     views: dict[str, View] | None = find_family(kind).load("views")
     if not views:
         raise InputError(f"the family {kind} has no pictures")
+    name, _, item = str(view).partition("=")
+    if item and name in views and "item" in option_names(views[name]):  # as in stock=pump
+        return partial(views[name], item=item)  # type: ignore[call-arg]
     if view and view not in views:
         raise InputError(unknown_name(f"{kind} view", str(view), views))
     return views[view or next(iter(views))]

@@ -17,14 +17,16 @@ from ..lot_sizing.catalogue import Catalogue
 from ..multi_item import Item, MultiItem
 from ..rules.items import with_rules_as_extensions
 from ..rules.traits import columns
+from .forecast_error import service_rules, settle_uncertainty
 from .notes import Notes, routine
 from .options import STANDS_FOR, TableOptions, flag
 from .planning import Details
 from .tables.panel import Panel, read_panel
 from .tables.roles import Request
-from .tables.words import FIELDS
+from .tables.words import FIELDS, UNCERTAINTY
 
 _OF_SHARED_CAPACITY = ("setup_time", "unit_time")
+_UNCERTAIN = ("demand_sd", "service_level", "fill_rate")
 _TAKEN_AS = {
     "on_hand": "the opening stock",
     "initial_inventory": "the opening stock",
@@ -48,6 +50,9 @@ def read_demand_table(
     catalogue = catalogue_of(panel, chosen, given, options, notes, details)
     if kind == "multi_item":
         return MultiItem(**multi_item_fields(catalogue))
+    if details is not None and "demand_sd" in catalogue.fields:  # single items have no place for it
+        details.uncertainty = replace(catalogue, fields={name: catalogue.fields[name] for name in _UNCERTAIN})
+        catalogue = replace(catalogue, fields={k: v for k, v in catalogue.fields.items() if k not in _UNCERTAIN})
     if len(catalogue) == 1:
         name = catalogue.names[0] if panel.itemised else None
         own = {"name": name, "period_labels": catalogue.period_labels, "demand": catalogue.demand[0]}
@@ -76,6 +81,15 @@ def catalogue_of(
         if details.panel:
             panel.carry_on(details.panel)
         details.panel = replace(panel, fields=dict(panel.fields))
+    settle_uncertainty(panel, given, usable=kind == "multi_item" or details is not None)
+    if (
+        "demand_sd" in panel.fields
+        and kind == "multi_item"
+        and not factory
+        and "capacity" not in {*given, *panel.fields}
+    ):
+        given |= {"capacity": 0.0, "unit_time": 0.0}
+        panel.notes.append("there is no capacity, so each item is planned on its own")
     _settle_fields(panel, given, kind, factory)
     kept = _periods_to_plan(panel, chosen, options)
     errors = {rank: error for rank, item in enumerate(chosen) if (error := _item_error(panel, item, kept, chosen))}
@@ -110,6 +124,7 @@ def request_for(options: TableOptions, given: Mapping[str, Any]) -> tuple[Reques
         idle = {
             name for name in FIELDS if not in_own_names(kind, {STANDS_FOR.get(name, name): 0}).keys() <= known.keys()
         }
+        idle |= set(UNCERTAINTY)
         settled |= {
             name for name in FIELDS if in_own_names(kind, {STANDS_FOR.get(name, name): 0}).keys() <= values.keys()
         }
@@ -161,7 +176,7 @@ def _item_error(panel: Panel, item: int, kept: Any, chosen: list[int]) -> str | 
             return error
         own = table[item if len(table) > 1 else 0]
         absent = np.isnan(own) & (kept if len(own) > 1 else True)
-        if absent.any() and not (absent.all() and name not in ("setup_cost", "holding_cost")):
+        if absent.any() and not (np.isnan(own).all() and name not in ("setup_cost", "holding_cost")):
             where = "" if absent.all() or not panel.labels else f" in period {panel.labels[int(absent.argmax())]!r}"
             return f"there is no {name}{where}; fill it in, or give {flag(name)}"
     return None
@@ -179,13 +194,13 @@ def _check_shared_fields(catalogue: Catalogue, given: Mapping[str, Any]) -> None
     """A bad flag is one error, and not one for each item."""
     for name in given.keys() & {"name", "demand"}:
         raise InputError(f"{name} cannot be set for a table of several items")
-    shared = {name: value for name, value in given.items() if name not in ("opening_backlog", "kind")}
+    shared = {name: value for name, value in given.items() if name not in ("opening_backlog", "kind", *UNCERTAINTY)}
     fields = {"setup_cost": 0, "holding_cost": 0, "demand": np.zeros(catalogue.periods)} | shared
     LotSizing(**with_rules_as_extensions(fields, catalogue.periods))
 
 
 def multi_item_fields(catalogue: Catalogue, *, receipts_as_field: bool = False) -> dict[str, Any]:
-    known = {*Item.model_fields, *MultiItem.model_fields, *columns()}
+    known = {*Item.model_fields, *MultiItem.model_fields, *columns(), *_UNCERTAIN}
     for name in catalogue.fields.keys() - known:
         raise InputError(unknown_name("field", name, known))
     capacity = catalogue.fields.get("capacity", 0)
@@ -197,7 +212,7 @@ def multi_item_fields(catalogue: Catalogue, *, receipts_as_field: bool = False) 
         own = {field: value for field, value in catalogue.fields_of(position).items() if field not in shared}
         kept = {"receipts": own.pop("receipts")} if receipts_as_field and "receipts" in own else {}
         own = with_rules_as_extensions(own, catalogue.periods, item=name) | kept
-        extensions += own.pop("extensions", ())
+        extensions += [*own.pop("extensions", ()), *service_rules(own, name)]
         items.append(own | {"name": name, "demand": catalogue.demand[position]})
     return shared | {"items": items, "period_labels": catalogue.period_labels, "extensions": extensions}
 
@@ -214,6 +229,8 @@ def _settle_stock(panel: Panel, lead_times_bind: bool = False) -> None:
     taken_as = _TAKEN_AS | {field: column.meaning for field, (_, column) in columns().items()}
     for name, title in panel.field_titles.items():
         if name not in panel.fields:
+            continue
+        if name in UNCERTAINTY:
             continue
         if name not in taken_as:
             panel.read_as(name)
@@ -275,7 +292,9 @@ def _usable_fields(panel: Panel, given: Mapping[str, Any], kind: str) -> dict[st
     for column in panel.fields:
         name, title = STANDS_FOR.get(column, column), panel.field_titles[column]
         own = next(iter(in_own_names(kind, {name: 0})))
-        if own not in problem_class(kind).model_fields:
+        if name in UNCERTAINTY:  # in a history, these are what was reached
+            panel.notes.append(f"{title!r} was not used")
+        elif own not in problem_class(kind).model_fields:
             panel.notes.append(f"{title!r} was not used, since a {kind} has no {name}")
         elif name in usable or own in in_own_names(kind, given):
             panel.notes.append(f"{title!r} was not used, since another {name} takes its place")

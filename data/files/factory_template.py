@@ -8,11 +8,13 @@ from typing import Any
 import numpy as np
 
 from ..core.errors import InputError
+from ..core.fields import per_period
 from ..multi_item import Item, MultiItem
 from ..multi_item.changeovers import by_name
 from ..multi_item.parts import MATRICES, Alternative
 from ..rules.traits import columns
 from .atomic import PathLike
+from .forecast_error import service_columns
 from .writers import Columns, write_sheets
 
 _OF_ITEMS = (
@@ -39,7 +41,14 @@ def write_factory_workbook(problem: MultiItem, path: PathLike) -> None:
     varying = any(isinstance(value, tuple) for table in tables for column in table.values() for value in column)
     crews = any(item.other_resources for item in items)
     keeps_setups = any(one.initial_setup and not one.has_changeovers for one in resources)  # as the workbook says so
-    has_more = problem.extensions or problem.allow_final_backlog or problem.discount != 1
+    targets, rules = service_columns(problem)
+    errors = {
+        name: per_period(item.demand_sd, problem.periods)
+        for name, item in zip(names, items, strict=True)
+        if item.demand_sd is not None
+    }
+    other_law = problem.strategy != "static" or any(item.demand_distribution != "normal" for item in items)
+    has_more = rules or other_law or problem.allow_final_backlog or problem.discount != 1
     if varying or crews or has_more or problem.carry_over != keeps_setups:
         raise InputError("this problem has more than the workbook holds; write it as TOML")
     labels = problem.period_labels or [str(period + 1) for period in range(problem.periods)]
@@ -68,6 +77,8 @@ def write_factory_workbook(problem: MultiItem, path: PathLike) -> None:
             **times,
             **(_columns(items, ("setup_family",)) if problem.is_routed else {}),
             **{column.title: [None] * len(names) for rule, column in columns().values() if not rule.supply},
+            "Forecast error": [None] * len(names),
+            **targets,
         },
         "bill of materials": _columns(problem.bill_of_materials, ("parent", "component", "quantity")),
         "resources": {
@@ -79,6 +90,7 @@ def write_factory_workbook(problem: MultiItem, path: PathLike) -> None:
         },
     }
     sheets |= {"alternatives": {"Item": [name for name, _ in others]} | alternatives} if others else {}
+    sheets |= {"forecast error": {"Item": list(errors)} | by_period(errors)} if errors else {}
     sheets |= {"changeovers": changeovers} if (changeovers := _changeovers(problem)) else {}
     write_sheets(
         path, sheets | {title: {"Item": list(rows)} | by_period(rows) for title, rows in orders.items() if rows}

@@ -74,6 +74,6 @@ class TableOptions(Record):
 
 
 def flag(name: str) -> str:
-    if name in columns() and name not in _RULES_WITH_FLAGS:
+    if (name in columns() and name not in _RULES_WITH_FLAGS) or name in ("demand_sd", "demand_cv", "service_level"):
         return f"--set {name}=VALUE"
     return "--" + STANDS_FOR.get(name, name).replace("_", "-")

@@ -13,6 +13,7 @@ from ..core.problem import Problem
 from ..lot_sizing import LotSizing
 from ..lot_sizing.catalogue import Catalogue
 from ..multi_item import Item, MultiItem
+from .forecast_error import service_rules, split_off_uncertainty
 from .tables.open_orders import DemandLine
 from .tables.panel import Panel
 from .tables.timeline import period_starts
@@ -32,6 +33,8 @@ class Details:
     old_lots: Sequence[tuple[str, date]] = ()
     """The items and releases of the previous plan, of which those in the first `frozen` periods stay."""
     frozen: int = 0
+    uncertainty: Catalogue | None = None
+    """The forecast errors and service targets of a table of single items."""
 
 
 @dataclass(frozen=True)
@@ -56,11 +59,18 @@ class Planning:
     initial backlog."""
     time_unit: str = "hours"
     """Of the capacity. A factory's is taken to be in hours unless the source names another."""
+    uncertain: MultiItem | None = None
+    """The items that have a `demand_sd`, with their service targets and no limits. `problem` has their mean demand."""
 
     @classmethod
     def of(cls, problem: Problem | Catalogue | Mapping[str, Any], details: Details | None = None) -> Self:
         """From a `MultiItem` or its fields, a `LotSizing` or a `Catalogue`. Each period's demand is one line."""
         fields, details = _factory_fields(problem), details or Details()
+        if details.uncertainty is not None:
+            for position, own in enumerate(fields["items"]):
+                own |= details.uncertainty.fields_of(position)
+                fields["extensions"] += service_rules(own, own["name"])
+        fields, uncertain = split_off_uncertainty(fields)
         items = [item if isinstance(item, Item) else dict(item) for item in fields["items"]]
         priced = [dict(item).get("backlog_cost") is not None for item in items]
         items = [
@@ -76,7 +86,7 @@ class Planning:
         lines.sort(key=lambda line: (line.period, *_precedence(line)))
         own_costs = frozenset(name for name, own in zip(factory.names, priced, strict=True) if own)
         unit = "units" if isinstance(problem, LotSizing | Catalogue) else details.time_unit
-        return cls(factory, own_costs, starts, details.descriptions, tuple(lines), unit)
+        return cls(factory, own_costs, starts, details.descriptions, tuple(lines), unit, uncertain)
 
 
 def _with_goals_out_of_reach(fields: dict[str, Any]) -> MultiItem:

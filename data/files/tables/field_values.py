@@ -3,6 +3,7 @@
 import re
 from collections import defaultdict
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import lru_cache, partial
 from typing import Any
 
@@ -22,7 +23,7 @@ from .units import ANY_UNIT, PIECES, Unit, is_rate, parse_unit, unit_after_any_n
 from .words import BY_ITEM, DUE, DURATIONS, STOCKS, field_mentioned
 
 _TIMED = (*DURATIONS, "setup_time", "unit_time", "capacity", "overtime_limit")
-_SHARES = ("quantity", "number", "scrap")
+_SHARES = ("quantity", "number", "scrap", "demand_cv", "service_level", "fill_rate")
 
 
 class UnusableFieldError(InputError):
@@ -139,7 +140,7 @@ def _units_in_cells(role: str, cells: Sequence[str]) -> tuple[Sequence[str], dic
 
 def _per_cent(role: str, header: str, numbers: Floats, sheet: str) -> float:
     """What stands for the whole. A wrong reading shows in the sum of probabilities, and not in a bill."""
-    if numbers.max() <= 1 and role != "number":
+    if numbers.max() <= 1 and role not in ("number", "service_level", "fill_rate"):
         as_shares, as_percent = (read_as_flag(header, f"{role.capitalize()}{per}", sheet) for per in ("", " per 100"))
         raise InputError(
             f"no number under {header!r} is above 1, and a spreadsheet stores 60% as 0.6; give {as_shares} if they "
@@ -175,6 +176,22 @@ def _check_unit_in_cell(
                 raise InputError(cause)
 
 
+def with_shares_apart(fields: dict[str, FieldCells]) -> dict[str, FieldCells]:
+    """Forecast errors whose cells are percentages are a field of their own."""
+    if (block := fields.get("demand_sd")) is None or not any(
+        shares := [split_unit(cell)[1] == "%" for cell in block.cells]
+    ):
+        return fields
+    if "demand_cv" in fields:
+        raise InputError(f"{block.title!r} and {fields['demand_cv'].title!r} both have percentages; keep one")
+    return fields | {
+        name: replace(
+            block, cells=[cell if share == wanted else "" for cell, share in zip(block.cells, shares, strict=True)]
+        )
+        for name, wanted in (("demand_sd", False), ("demand_cv", True))
+    }
+
+
 def field_values(
     name: str, block: FieldCells, names: Sequence[str], mark: str, errors: dict[int, str], measures: Measures
 ) -> Floats:
@@ -196,6 +213,10 @@ def field_values(
         fail(cell, not_a_number(block.cells[cell], mark))
     for cell in np.flatnonzero(numbers < 0).tolist() if name != "on_hand" else ():
         fail(cell, f"{name} is negative ({numbers[cell]:g})")
+    if name == "demand_sd" and block.periods is not None:  # of the rows that make up one period, the variances add
+        variances = np.zeros(found.shape)
+        np.add.at(variances, (owners[given], times[given]), numbers[given] ** 2)
+        numbers = np.sqrt(variances[owners, times])
     found[owners[given], times[given]] = 0 if block.additive else numbers[given]
     if block.additive:
         np.add.at(found, (owners[given], times[given]), numbers[given])

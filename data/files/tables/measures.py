@@ -48,7 +48,8 @@ _MAY_HAVE = {
     "pack_size": ("amount", "per_amount"),
     "receipts": ("amount", "per_time", "event"),
     **dict.fromkeys(("on_order", "customer_orders", "firm_orders"), ("amount", "event")),
-    "scrap": ("per_amount", "percent"),
+    **dict.fromkeys(("scrap", "demand_cv", "service_level", "fill_rate"), ("per_amount", "percent")),
+    "demand_sd": ("amount", "per_time"),
     "quantity": ("amount", "per_amount", "percent"),
     "number": ("percent",),
 }
@@ -197,7 +198,7 @@ class Measures:
             role == "capacity" and (unit.time or self.has_unit_times)
         ):
             return self._of_capacity(role, header, unit)
-        if role in ("quantity", "number", "scrap"):
+        if role in ("quantity", "number", "scrap", "demand_cv", "service_level", "fill_rate"):
             return 1.0
         if role in ("demand", "production"):
             self.agree("amount", unit.amount or unit.currency or unit.time, header, sets=True)

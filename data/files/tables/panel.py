@@ -16,7 +16,7 @@ from .across import read_across
 from .dates import DAYS_IN, is_period
 from .down import counter_column, dated_share, read_down
 from .entries import Entries, FieldCells, constant_cells
-from .field_values import UnusableFieldError, field_values, figures, unit_of_field
+from .field_values import UnusableFieldError, field_values, figures, unit_of_field, with_shares_apart
 from .left_out import STILL_OPEN, agree_on_units, refuse_bearing, settle_status
 from .measures import Measures, UnknownPeriodError, begins_with_number_word, units_of_series
 from .merged import count_merged_once
@@ -66,6 +66,8 @@ class Panel:
         for name, values in shorter.fields.items():
             if name not in DUE:
                 self.fields[name] = np.pad(values, ((0, 0), (0, added * (values.shape[1] > 1))), "edge")
+            if name == "demand_sd" and values.shape[1] > 1:  # there is no forecast for them
+                self.fields[name][:, values.shape[1] :] *= 0
         self.field_titles, self.found_at = shorter.field_titles | self.field_titles, shorter.found_at | self.found_at
 
     def place(self, item: int, period: int) -> str:
@@ -160,7 +162,7 @@ def panel_of(table: Table, request: Request) -> tuple[Panel, list[int]]:
 def _add_fields(panel: Panel, entries: Entries, mark: str, request: Request, sheet: str) -> None:
     panel.measures.has_unit_times = "unit_time" in entries.fields and request.shared_capacity
     # Times are turned into the capacity's unit, so that comes first.
-    for name, block in sorted(entries.fields.items(), key=lambda pair: pair[0] != "capacity"):
+    for name, block in sorted(with_shares_apart(entries.fields).items(), key=lambda pair: pair[0] != "capacity"):
         if is_idle := name in request.given_fields | request.idle_fields:
             block = replace(block, units=())
         elif name == "capacity" and not request.shared_capacity and name not in dict(request.named_fields):

@@ -59,16 +59,24 @@ FIELDS = {
         wiederbeschaffungszeit, vorlaufzeit, delai, delai de livraison, plazo de entrega, tiempo de entrega"""),
     "on_order": _set("""on order, stock on order, open po, open pos, open purchase orders, open purchase order,
         in transit, incoming, inbound, due in, bestellbestand, offene bestellungen"""),
+    "demand_sd": _set("""demand sd, sd of demand, demand std, demand stdev, demand std dev, demand standard deviation,
+        standard deviation of demand, forecast error, forecast errors, forecast sd, forecast std dev, forecast rmse,
+        forecast standard deviation, forecast error sd, prognosefehler, erreur de prevision, error de pronostico"""),
+    "demand_cv": _set("demand cv, forecast cv, coefficient of variation, relative forecast error"),
+    "service_level": _set("""service level, target service level, service level target, service target,
+        cycle service level, servicegrad, niveau de service, nivel de servicio"""),
+    "fill_rate": _set("fill rate, target fill rate, fill rate target, min fill rate, minimum fill rate"),
 }
+UNCERTAINTY = ("demand_sd", "demand_cv", "service_level", "fill_rate")
 STOCKS = ("initial_inventory", "on_hand", "opening_backlog")
 DUE = ("receipts", "on_order", "customer_orders", "firm_orders", "started_orders")
 """Lists of quantities by date. The last three have no header of their own, since what stands beside them decides."""
-FORECAST = re.compile(r"\b(forecasts?|fcst|prognose|previsions?)\b")
+FORECAST = re.compile(r"(?<!erreur de )\b(forecasts?|fcst|prognose|previsions?)\b(?! (errors?|sd|st\w+ dev|rmse|cv))")
 CUSTOMER_ORDERS = re.compile(
     r"(open )?((customer|sales?|booked|firm|confirmed|actual) orders?|orders booked|order book|sos|kundenauftrage)"
     r"( (lines?|items?|details?|qty|quantity))?"
 )
-BY_ITEM = {*STOCKS, "lead_time"}
+BY_ITEM = {*STOCKS, "lead_time", "service_level", "fill_rate"}
 """The fields that are one number for all periods."""
 DURATIONS = {"lead_time"}
 _FIELD_OF: dict[str, str] = {}
@@ -154,6 +162,8 @@ def field_of(header: str) -> str | None:
     field, name, unit = found
     if names_time_units(header) and "/" not in header:
         return None
+    if unit.percent and field in UNCERTAINTY:
+        return "demand_cv" if field == "demand_sd" else field
     if unit.percent or (unit.per_time == "year" and field not in ("holding_cost", "backlog_cost", *DURATIONS)):
         return None
     if field in _IN_UNITS and (unit.currency or unit.time or unit.per_time or "value" in unit.unknown):

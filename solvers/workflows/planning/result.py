@@ -17,6 +17,15 @@ _COLUMNS = {
     "shortages": ("item", "description", "quantity", *_WHOSE, "from", "until", "cure"),
     "cures": ("cure", "for", "item", "resource", "amount", "by"),
     "changes": ("item", "description", "change", "old_release", "release", "old_quantity", "quantity"),
+    "service": (
+        "item",
+        "description",
+        "safety_stock",
+        "highest_safety_stock",
+        "fill_rate",
+        "service_level",
+        "meets_target",
+    ),
 }
 
 
@@ -30,12 +39,19 @@ class OrderPlan(Solution[MultiItemPlan, MultiItem]):
     cures: Sequence[Mapping[str, Any]] = field(default=(), repr=False)
     """More time on machines, and expedited parts, that together end the shortages."""
     changes: Sequence[Mapping[str, Any]] = field(default=(), repr=False)
+    service: Sequence[Mapping[str, Any]] = field(default=(), repr=False)
+    """For each item with a forecast error: its first and highest safety stock, and the service that the lots give."""
+    uncertain: MultiItem | None = field(default=None, repr=False)
+    """Those items, with their errors and targets."""
     periods: Sequence[date | str | int] = field(default=(), repr=False)
     """Their first days, or else their labels."""
     descriptions: Mapping[str, str] = field(default_factory=dict, repr=False)
 
+    def to_dict(self) -> dict[str, Any]:
+        return {key: value for key, value in super().to_dict().items() if key != "uncertain"}
+
     def columns(self, name: str) -> dict[str, list[Any]]:
-        """`orders`, `shortages`, `cures` or `changes` as a table."""
+        """`orders`, `shortages`, `cures`, `changes` or `service` as a table."""
         return {key: [row[key] for row in getattr(self, name)] for key in _COLUMNS[name]}
 
     def sheets(self) -> dict[str, Columns]:
@@ -47,7 +63,7 @@ class OrderPlan(Solution[MultiItemPlan, MultiItem]):
         plan, load = self._dated(self.table()), self._dated(self.plan.load_table(self.problem))
         plan = {"item": plan["item"], "description": [self.descriptions.get(name, "") for name in plan["item"]]} | plan
         summary = summary_sheet(self, format_version=SOLUTION_FORMAT_VERSION)
-        lists = {name: self.columns(name) for name in _COLUMNS}
+        lists = {name: self.columns(name) for name in _COLUMNS if self.service or name != "service"}
         return lists | {"pegging": pegging, "plan": plan, "load": load, "summary": summary}
 
     def _dated(self, table: Columns) -> dict[str, Sequence[Any]]:

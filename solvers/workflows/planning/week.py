@@ -27,7 +27,7 @@ from .previous import Previous, listed, named_periods
 from .result import OrderPlan
 from .search import Search
 
-_SHARE_FOR_LISTS = 0.05
+_SHARE_FOR_LISTS, _SHARE_FOR_SERVICE = 0.05, 0.2
 
 
 def plan(
@@ -59,11 +59,18 @@ def plan(
     saved = None if previous is None else read_previous(previous)
     details = Details(old_lots=saved.releases() if saved else (), frozen=frozen)
     planning, notes = _planning(source, today, options, details), list[str]()
+    service = None
+    if planning.uncertain is not None:
+        from .service import Service  # it loads scipy.special
+
+        service = Service(planning.uncertain, deadline.share(_SHARE_FOR_SERVICE))
     while True:
-        goals = Goals(planning)
+        goals = Goals(service.stocked(planning) if service else planning)
         old = saved and Previous(saved, goals, frozen, change_cost)
         with (searching := deadline.share(1 - _SHARE_FOR_LISTS)).as_current():
-            (search := Search(goals, searching)).run()
+            (search := service.search(goals, searching) if service else Search(goals, searching)).run()
+        if service and service.raise_for(search):
+            continue
         if not (search.impossible and (broken := goals.breaches(goals.problem.plan(0 * goals.old)))):
             break
         planning = replace(planning, problem=goals.without(broken))
@@ -102,6 +109,7 @@ def plan(
             periods=list(named_periods(goals)),
             descriptions=planning.descriptions,
         )
+    result = service.reported(result) if service else result
     noted: Any = noting_interrupt(replace(result, solve_time=deadline.elapsed))
     return noted  # type: ignore[no-any-return]
 
