@@ -38,7 +38,9 @@ def plot_gantt(solution: Solution, ax: Axes | None = None) -> Axes:
         groups = [item.setup_family or name for name, item in zip(names, problem.items, strict=True)]
     shown = dict.fromkeys(groups[item] for item in sorted({run.item for run in runs}))
     colour = {group: _COLOURS[place % len(_COLOURS)] for place, group in enumerate(shown)}
-    wide, high = 0.8 * ax.get_window_extent().size * 72 / ax.figure.dpi / (problem.periods, len(lane))  # in points
+    wide, high = (
+        np.divide(ax.get_window_extent().size, (problem.periods, len(lane))) * 60 / ax.figure.dpi
+    )  # points, less margins
     for machine, y in lane.items():
         own = [run for run in runs if run.machine == machine]
         times = np.reshape([(run.start - run.changeover_time, run.start, run.end) for run in own], (-1, 3))

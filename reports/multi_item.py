@@ -34,8 +34,8 @@ def plot_solution(solution: Solution, ax: Axes | None = None) -> Axes:
     assert isinstance(problem, MultiItem)
     if problem.is_routed and runs_of(problem, plan):
         return plot_gantt(solution, ax)
-    if problem.capacity is None:
-        return plot_load(solution, ax) if problem.resources else plot_lots(solution, ax)
+    if problem.capacity is None or plan.added_time:
+        return plot_load(solution, ax) if problem.all_resources else plot_lots(solution, ax)
     ax = prepare_axes(ax, _title(solution, "Use of capacity"), "period", "time")
     plant, (made, setups, _) = Plant.of(problem), decisions(problem, plan)
     setup_time = plant.started(plant.lot_time(0 * made, setups))
@@ -86,7 +86,12 @@ def plot_load(solution: Solution, ax: Axes | None = None) -> Axes:
     work = work_of(problem, plant, solution.plan, made, setup)[0]
     load, running, capacity = work.load, work.running, plant.capacity
     scale = np.maximum(load, capacity).max(axis=1)
-    layers = [("running", np.minimum(running, capacity), PRODUCTION), ("setups", np.minimum(load, capacity), "#AAAAAA")]
+    layers = [
+        ("running", np.minimum(running, capacity), PRODUCTION),
+        ("setups", np.minimum(top := running + work.setups, capacity), "#AAAAAA"),
+    ]
+    for (name, time), colour in zip(work.added.items(), cycle(FLOWS)):
+        layers.append((flow_label(name), np.minimum(top := top + time, capacity), colour))
     if (load > capacity * (1 + 1e-9)).any():
         layers.append(("overtime", load, SHORTAGE))
     edges, floors = np.arange(problem.periods + 1) + 0.5, np.arange(len(resources))[::-1]

@@ -19,7 +19,7 @@ def print_week(week: OrderPlan) -> None:
 
     def section(title: str, rows: Sequence[Mapping[str, Any]], keys: str, limit: int = _MOST_ROWS) -> None:
         console.print(f"\n{title}{'' if rows else ': nothing'}", style="bold")
-        columns = {key.replace("_", " "): [row[key] for row in rows] for key in keys.split()}
+        columns = {key.replace("_", " "): [row.get(key) for row in rows] for key in keys.split()}
         if rows:
             console.print(columns_table({key: cells for key, cells in columns.items() if any(cells)}, limit))
 
@@ -27,7 +27,7 @@ def print_week(week: OrderPlan) -> None:
     today = f"{'period ' * isinstance(week.periods[0], int)}{show(week.periods[0])}"
     for title, action in (("Release", "make"), ("Buy", "buy")):
         own = [order for order in now if order["action"] == action]
-        section(f"{title} now ({today})", own, "item description quantity due resource", len(own))
+        section(f"{title} now ({today})", own, "item description quantity due resource position", len(own))
     late = [row for row in week.shortages if row["due"] is not None]
     section("Late", late, "item quantity kind reference customer due until cure")
     if low := [row for row in week.shortages if row["due"] is None]:

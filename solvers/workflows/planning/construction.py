@@ -4,7 +4,7 @@ An order that cannot be had whole is taken back with all that it had reserved, s
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from ....data.core.rounding import whole_packs
 from ...core.deadline import Deadline
 from .goals import DUST, Goals
 
-_NOISE = 1e-9
+NOISE = 1e-9
 _SMALLEST_SHARE = 1 / 64  # of an order, where quantities may be fractions
 
 
@@ -30,7 +30,10 @@ class Construction:
         self.failed = np.full_like(self.stock, np.inf).tolist()
         """The least addition to a lot for which the components could not be had."""
         self.parts, self.uses = plant.parts_by_item(), plant.uses_by_item()
-        self.log: list[tuple[int, int, float, bool]] = []
+        self.on = np.zeros_like(self.stock).tolist()
+        """The lots by route, which here is by item."""
+        self.log: list[tuple[int, int, float, int] | Callable[[], object]] = []
+        """Each move, or the way to take a step back."""
 
     def lots(self, guide: Floats) -> Floats:
         """The kept lots, then those of `guide` as far as they fit, then what customers and safety stocks still need."""
@@ -48,11 +51,11 @@ class Construction:
     def _follow(self, lots: Floats) -> None:
         """In order of release, and components first."""
         order, periods = self.goals.plant.order[::-1], lots.shape[1]
-        for release, place in np.argwhere(self.goals.plant.started(lots)[order].T > _NOISE).tolist():
+        for release, place in np.argwhere(self.goals.plant.started(lots)[order].T > NOISE).tolist():
             item = int(order[place])
             if (t := release + self.lead[item]) < periods:
                 for amount in self._halving(item, wanted := lots[item, t] - self.made[item][t]):
-                    if wanted > _NOISE:
+                    if wanted > NOISE:
                         wanted -= self._add(item, t, min(amount, wanted), remember=False)
 
     def _serve_customers(self) -> None:
@@ -60,12 +63,12 @@ class Construction:
         owed = np.zeros(len(demand))
         for t in range(demand.shape[1]):
             owed += demand[:, t]
-            for item in sorted(np.flatnonzero(owed > _NOISE).tolist(), key=lambda i: [-w[i, t] for w in weights]):
+            for item in sorted(np.flatnonzero(owed > NOISE).tolist(), key=lambda i: [-w[i, t] for w in weights]):
                 owed[item] -= (ready := min(owed[item], max(self.stock[item, t:].min(), 0)))
                 self._move(item, t, -ready)
                 for amount in self._halving(item, owed[item]):
                     self.log.clear()
-                    if owed[item] > _NOISE and self._take(item, t, amount := min(amount, owed[item])):
+                    if owed[item] > NOISE and self._take(item, t, amount := min(amount, owed[item])):
                         owed[item] -= amount
                     else:
                         self._undo(0)
@@ -77,9 +80,9 @@ class Construction:
     def _halving(self, item: int, amount: float) -> Iterator[float]:
         """All of it, and then ever smaller parts."""
         smallest = self.pack[item] or amount * _SMALLEST_SHARE
-        while amount > _NOISE and not self.deadline.expired:
+        while amount > NOISE and not self.deadline.expired:
             yield float(amount)
-            amount = whole_packs(amount / 2, self.pack[item]) if amount > smallest * (1 + _NOISE) else 0
+            amount = whole_packs(amount / 2, self.pack[item]) if amount > smallest * (1 + NOISE) else 0
 
     def _take(self, item: int, t: int, amount: float) -> bool:
         if self._make(item, t, amount - float(self.stock[item, t:].min())):
@@ -89,33 +92,34 @@ class Construction:
 
     def _make(self, item: int, t: int, amount: float) -> bool:
         """Add to the lots that arrive by period `t`, as late as can be, but first to those that are worth joining."""
-        if amount <= _NOISE:
+        if amount <= NOISE:
             return True
         plant, made, eagerness = self.goals.plant, self.made[item], self.eagerness[item]
         periods = list(range(t, self.lead[item] - 1 if eagerness > 0 else t - 1, -1))
         holding, setup = plant.holding_cost[item, t] * amount / 2, eagerness * plant.setup_cost[item, t]
         for u in [u for u in periods if made[u] and holding * (t - u) * (t - u + 1) <= setup] + periods:
-            if (amount := amount - self._add(item, u, amount)) <= _NOISE:
+            if (amount := amount - self._add(item, u, amount)) <= NOISE:
                 return True
         return False
 
-    def _add(self, item: int, t: int, wanted: float, remember: bool = True) -> float:
+    def _add(self, item: int, t: int, wanted: float, remember: bool = True, route: int = -1) -> float:
         """Add to one lot what its rules and its machines allow, if the components can be had; say how much."""
         has, pack, release = self.made[item][t], self.pack[item], t - self.lead[item]
         room, least = self.most[item][t] - has, 0 if has else self.least[item][t]
-        for k, unit, setup in self.uses[item] if room > 0 else ():
-            left = self.free[k][release] - (0 if has else setup)
+        route = item if route < 0 else route
+        for k, unit, setup in self.uses[route] if room > 0 else ():
+            left = self.free[k][release] - (0 if self.on[route][t] else setup)
             room = min(room, left / unit if unit else math.inf if left >= 0 else 0)
-        if room <= _NOISE:
+        if room <= NOISE:
             return 0.0
         lot = min(max(wanted, least), room)
         if pack:
-            lot = pack * math.ceil(lot / pack - _NOISE)
-            lot -= pack * (lot > room + _NOISE)
-        if lot <= _NOISE or lot < least or lot >= self.failed[item][t]:
+            lot = pack * math.ceil(lot / pack - NOISE)
+            lot -= pack * (lot > room + NOISE)
+        if lot <= NOISE or lot < least or lot >= self.failed[item][t]:
             return 0.0
         mark = len(self.log)
-        self._move(item, t, lot, is_lot=True)
+        self._move(item, t, lot, route)
         for part, quantity in self.parts[item]:
             if not self._take(part, release, quantity * lot):
                 self._undo(mark)
@@ -123,18 +127,20 @@ class Construction:
                 return 0.0
         return float(lot)
 
-    def _move(self, item: int, t: int, amount: float, is_lot: bool = False) -> None:
-        self.log.append((item, t, amount, is_lot))
+    def _move(self, item: int, t: int, amount: float, route: int = -1) -> None:
+        """With a `route`, it is a lot."""
+        self.log.append((item, t, amount, route))
         self.stock[item, t:] += amount
-        if is_lot:
-            before = self.made[item][t]
-            self.made[item][t] = after = before + amount if before + amount > _NOISE else 0.0
-            for k, unit, setup in self.uses[item]:
+        if route >= 0:
+            before, total = self.on[route][t], self.made[item][t] + amount
+            self.on[route][t] = after = before + amount if before + amount > NOISE else 0.0
+            self.made[item][t] = total if total > NOISE else 0.0
+            for k, unit, setup in self.uses[route]:
                 self.free[k][t - self.lead[item]] -= unit * amount + setup * (bool(after) - bool(before))
 
     def _undo(self, mark: int) -> None:
-        for item, t, amount, is_lot in reversed(self.log[mark:]):
-            self._move(item, t, -amount, is_lot)
+        for step in reversed(self.log[mark:]):
+            step() if callable(step) else self._move(step[0], step[1], -step[2], step[3])
         del self.log[mark:]
 
 

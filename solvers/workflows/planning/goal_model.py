@@ -6,10 +6,17 @@ To each item's block, in the periods that have such a goal, this adds:
     added      sum_{frozen t} (production[t] - kept[t]) <= added
     missing    inventory[t] + missing[t] >= the safety stock
     changed    old[t] (1 - changed[t]) <= production[t] <= old[t] + M changed[t]; a new lot is charged by its setup
+
+With changeovers or alternatives, a lot has changed too if it leaves its machine m, and `added` has two more terms:
+
+    moved      made_on[m, t] + moved[m, t] >= the frozen lot on m
+    reordered  place[b] >= place[a] + 1 - n reordered[a, b], for frozen lots a and b that followed each other, where
+               place[j] >= place[i] + 1 - n (1 - changeover[i, j]) - n again[i], and again <= begins_with, start_up
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
+from itertools import pairwise, permutations
 from typing import Any
 
 import numpy as np
@@ -19,12 +26,14 @@ from ....data.core.fields import Floats
 from ....data.core.rounding import whole_packs
 from ....data.multi_item import MultiItemPlan
 from ....data.multi_item.requirements import exploded, most_made, pays_to_use_up
+from ....data.multi_item.schedules import schedule_of
 from ....data.rules import only_restricted, rule_of
 from ....data.rules.traits import has_known_surplus
 from ....formulations.core.building import build_unwatched
 from ....formulations.core.compiling import compile_model
 from ....formulations.core.matrix_form import MatrixForm
 from ....formulations.multi_item import read_plan
+from ....formulations.multi_item.routing import machines_of, route_keys
 from ...algorithms import neighbourhood_search as search
 from ...backend.optimiser import optimise
 from ...core.deadline import Deadline
@@ -33,8 +42,9 @@ from ...multi_item.mip_search import layout_of
 from ...multi_item.requirements import useful_surplus
 from ...multi_item.time_budget import SMALL
 from ...solving.models import fitted
-from .construction import Construction
 from .goals import DUST, Goals, Incumbent
+from .old_runs import OldRuns
+from .routed_construction import constructed
 
 MEDIUM = 2_000
 """Items times periods, up to which branch and bound is tried on the whole model."""
@@ -60,6 +70,8 @@ class GoalModel:
         self.rows = [form.rows_of([goal]) for goal in model.goal.values()]
         self.lots, integer = setup_columns(form, "production"), form.integer.copy()
         integer[self.lots[goals.whole]] = True
+        for block in (block for block, whole in zip(model.item.values(), goals.whole, strict=True) if whole):
+            integer[[form.column_of[id(part)] for part in getattr(block, "made_on", {}).values()]] = True
         form.upper[self.lots[goals.too_early]] = 0
         self.form = replace(form, integer=integer).without_rows(row for rows in self.rows for row in rows)
         self.costs = [form.matrix[rows].toarray().sum(axis=0) for rows in self.rows]
@@ -122,8 +134,11 @@ class GoalModel:
             if np.allclose(values[general], np.rint(values[general]), rtol=0, atol=DUST):
                 self._offer(values)
             else:
-                made = Construction(self.goals, np.ones(len(self.lots)), deadline).lots(self._in_packs(values))
-                self.incumbent.offer(self.goals.problem.plan(made))
+                goals, old = self.goals, self.goals.old_runs
+                like = schedule_of(goals.problem, old.routes, self._plan_of(values)) if old else None
+                self.incumbent.offer(
+                    constructed(goals, np.ones(len(self.lots)), deadline, self._in_packs(values), like)
+                )
                 if self.size <= MEDIUM and not enough():
                     settings = deadline.share(share).remaining().replace(gap=_GAP_OF_ROUNDING)
                     guide = np.full_like(values, np.nan)
@@ -159,9 +174,12 @@ class GoalModel:
     def _values_of(self, plan: MultiItemPlan) -> Floats | None:
         return fitted(replace(self.form, cost=np.sum(self.costs, axis=0)), plan)
 
-    def _offer(self, values: Floats) -> None:
+    def _plan_of(self, values: Floats) -> MultiItemPlan:
         self.form.write_values(values)
-        plan, problem = read_plan(self.form.model, self.goals.problem), self.goals.problem
+        return read_plan(self.form.model, self.goals.problem)
+
+    def _offer(self, values: Floats) -> None:
+        plan, problem = self._plan_of(values), self.goals.problem
         added = self.form.objective(values) - problem.evaluate(plan).total if self.goals.needs_model else 0.0
         self.incumbent.offer(plan, {"rules": added} if abs(added) > DUST else {})
 
@@ -177,6 +195,7 @@ def _add_goals(model: Any, goals: Goals) -> None:
         block.planning, charge = own, goals.change_cost[row]
         own.rows = pyo.ConstraintList()
         own.cut, own.missing = (pyo.Var(_periods(table), bounds=(0, None)) for table in (kept, floor))
+        own.moved = pyo.Var(pyo.Any, dense=False)
         own.changed = pyo.Var(_periods(old * charge), domain=pyo.Binary)
         for t, cut in own.cut.items():
             own.rows.add(lots[t] + cut >= kept[t - 1])
@@ -196,8 +215,42 @@ def _add_goals(model: Any, goals: Goals) -> None:
             changes.append(charge[t - 1] * changed)
         ready = getattr(block, "ready", block.setup)
         changes += [charge[t - 1] * ready[t] for t in _periods(charge * (old == 0))]
+    if goals.old_runs:
+        additions += [*_moved(model, goals, goals.old_runs), *_reordered(model, goals, goals.old_runs)]
     model.nothing = pyo.Var(bounds=(0, 0))  # so that a goal without terms has a row too
     model.goal = pyo.Constraint(range(len(terms)), rule=lambda m, rank: m.nothing + pyo.quicksum(terms[rank]) <= 0)
+
+
+def _moved(model: Any, goals: Goals, old: OldRuns) -> Iterator[Any]:
+    for route, (machine, name) in route_keys(goals.problem, old.routes).items():
+        block, lots = model.item[name], old.schedule.made[route]
+        for t in _periods(lots * old.has_choice[route]):
+            own, part = block.planning, block.made_on[machine, t]
+            if t in own.changed:
+                own.rows.add(part >= lots[t - 1] * (1 - own.changed[t]))
+            if old.kept[route, t - 1]:
+                own.moved[machine, t].setlb(0)
+                own.rows.add(part + own.moved[machine, t] >= lots[t - 1])
+                yield own.moved[machine, t] / lots[t - 1]
+
+
+def _reordered(model: Any, goals: Goals, old: OldRuns) -> Iterator[Any]:
+    own = model.planning = pyo.Block()
+    own.rows, own.reordered = pyo.ConstraintList(), pyo.Var(pyo.Any, dense=False, domain=pyo.Binary)
+    own.place, own.again = (pyo.Var(pyo.Any, dense=False, bounds=(0, None)) for _ in range(2))
+    machines = dict(zip(old.routes.changeovers, machines_of(goals.problem, old.routes), strict=True))
+    for (machine, period), lots in old.order.items():
+        (m, items, _), t = machines[machine], period + 1
+        place, n = {i: own.place[m, i, t] for i in items}, len(items)
+        for i in items:
+            place[i].setub(n - 1)
+            own.rows.add(own.again[m, i, t] <= model.begins_with[m, i, t])
+            own.rows.add(own.again[m, i, t] <= model.start_up[m, i, t])
+        for i, j in permutations(items, 2):
+            own.rows.add(place[j] >= place[i] + 1 - n * (1 - model.changeover[m, i, j, t] + own.again[m, i, t]))
+        for i, j in pairwise(items[lot] for lot in lots):
+            own.rows.add(place[j] >= place[i] + 1 - n * own.reordered[m, j, t])
+            yield own.reordered[m, j, t]
 
 
 def _periods(row: Any) -> list[int]:

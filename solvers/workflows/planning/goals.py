@@ -1,6 +1,7 @@
 """What a planner wants of a plan, in order of rank, and the best plan so far by that order.
 
-Firm and frozen lots come first, then customers, then safety stocks, and then the cost with that of any changes.
+Firm and frozen lots come first, then their machines and order, then customers, then safety stocks, and then the
+cost with that of any changes.
 """
 
 from collections.abc import Mapping, Sequence
@@ -14,12 +15,16 @@ from ....data.core.fields import Floats
 from ....data.core.rounding import without_noise
 from ....data.files.planning import Planning
 from ....data.multi_item import MultiItem, MultiItemPlan
-from ....data.multi_item.costing import decisions, item_breaches, plan_of
+from ....data.multi_item.costing import decisions, item_breaches, plan_of, plan_of_schedule
 from ....data.multi_item.plant import Plant
+from ....data.multi_item.routes import Routes, Schedule
+from ....data.multi_item.runs import schedule_of_runs
+from ....data.multi_item.schedules import schedule_of
 from ....data.rules import confirm_traits, rule_of
 from ....data.rules.items import named_items
 from ...core.progress import report_progress, withdraw_figures
 from ...multi_item.requirements import Limits
+from .old_runs import OldRuns
 
 Mask = NDArray[np.bool_]
 
@@ -54,6 +59,11 @@ class Goals:
         self.old, self.old_stock, self.change_cost = np.zeros((3, *self.floor.shape))
         self.frozen = np.zeros_like(self.too_early)
         self.old_prices: dict[str, Floats] = {}
+        self.old_runs: OldRuns | None = None
+        """For any problem with changeovers or alternatives, whose `plant` is then only a guide to setups and times."""
+        if given.is_routed:
+            routes = Routes.of(self.problem, self.plant)
+            self.old_runs, self.plant = OldRuns(routes, schedule_of_runs(routes, ()), self.frozen), routes.mean_setups()
 
     @property
     def kept(self) -> Floats:
@@ -169,6 +179,16 @@ class Candidate:
         return self.rank[-1] < other.rank[-1]
 
 
+def _adding_up(goals: Goals, routes: Routes, schedule: Schedule, made: Floats) -> Schedule:
+    """The schedule with its machines' parts fitted to these lots, and whole where those are."""
+    lots = made[routes.item]
+    for item in np.unique(routes.item[len(made) :]).tolist():
+        so_far = schedule.made[own := routes.item == item].cumsum(axis=0)
+        parts = np.minimum(so_far.round(0 if goals.whole[item] else 12), made[item])
+        lots[own] = without_noise(np.diff(np.where(so_far >= so_far[-1] - DUST, made[item], parts), axis=0, prepend=0))
+    return Schedule(lots, schedule.setup if goals.needs_model else np.sign(lots), schedule.sequences)
+
+
 class Incumbent:
     """Each plan is checked, costed and ranked from the data, whatever found it."""
 
@@ -189,15 +209,23 @@ class Incumbent:
         flows = [
             {"supplies": found.items[name].supplies, "demands": found.items[name].demands} for name in problem.names
         ]
-        plan = plan_of(problem, goals.plant, made, setup, carried, flows)
+        changes, departures = np.abs(made - goals.old) > DUST, 0.0
+        if old := goals.old_runs:
+            schedule = _adding_up(goals, old.routes, schedule_of(problem, old.routes, found), made)
+            plan = plan_of_schedule(problem, old.routes, schedule, flows, setup if goals.needs_model else np.sign(made))
+            changes |= old.left(schedule)
+            departures = old.departures(schedule)
+        else:
+            plan = plan_of(problem, goals.plant, made, setup, carried, flows)
         evaluation = problem.evaluate(plan)
         unchecked = rule_costs is None and (goals.needs_model or goals.breaches(plan))
         if unchecked or not evaluation.feasible or made[goals.too_early].any():
             return False
         held, owed = np.array([(one.inventory, one.backlog) for one in plan.items.values()]).swapaxes(0, 1)
-        breakdown, changes = {**evaluation.breakdown, **(rule_costs or {})}, np.abs(made - goals.old) > DUST
+        breakdown = {**evaluation.breakdown, **(rule_costs or {})}
         charged = sum(breakdown.values()) + float(goals.change_cost[changes].sum())
-        candidate = Candidate(plan, (made, held, owed), breakdown, [*goals.shortfalls(made, held, owed), charged])
+        cut, added, *short = goals.shortfalls(made, held, owed)
+        candidate = Candidate(plan, (made, held, owed), breakdown, [cut, added + departures, *short, charged])
         if self.best is None or candidate.beats(self.best):
             self.best = candidate
             withdraw_figures()  # a better plan may cost more

@@ -1,5 +1,6 @@
 """A plan as a planner's lists, in the planner's own dates and part numbers."""
 
+from collections import defaultdict
 from collections.abc import Iterator
 from functools import cache
 from typing import Any
@@ -9,10 +10,12 @@ import numpy as np
 from ....data.core.display import show
 from ....data.files.tables.timeline import period_starts
 from ....data.multi_item.requirements import exploded
+from ....data.multi_item.runs import JOINT, Run, runs_of
+from ....data.multi_item.schedules import schedule_of
 from .cures import Cure
 from .goals import DUST, Candidate, Goals
 from .pegging import SAFETY_STOCK, Purpose, deliveries, pegged
-from .previous import Previous, listed, named_periods
+from .previous import Lot, Previous, listed, named_periods
 
 Row = dict[str, Any]
 
@@ -35,7 +38,7 @@ class Lists:
         return {"item": name, "description": self.goals.planning.descriptions.get(name, "")}
 
     def orders(self) -> list[Row]:
-        goals, rows, kept = self.goals, [], self.goals.kept
+        goals, rows, kept = self.goals, list[Row](), self.goals.kept
         plant, items = goals.plant, goals.problem.items
         is_made = (plant.usage.sum(axis=1) > 0) | (plant.unit_time + plant.setup_time).any(axis=0)
         purpose = cache(self._purpose)
@@ -48,7 +51,27 @@ class Lists:
                 | {"firm": bool(kept[row, t]), "release_period": release + 1, "due_period": t + 1}
                 | {"serves": [purpose(why) | {"quantity": round(units, 9)} for why, units in pegs.items()]}
             )
-        return sorted(rows, key=lambda row: (row["release_period"], row["action"] == "buy", self._rows[row["item"]]))
+        rows.sort(key=lambda row: self._rows[row["item"]])
+        rows = self._by_machine(rows) if goals.old_runs else rows
+        return sorted(rows, key=lambda row: (row["release_period"], row["action"] == "buy"))
+
+    def _by_machine(self, orders: list[Row]) -> list[Row]:
+        """An order for each machine's part of a lot, in the machines' sequences. The first part serves first."""
+        problem, parts, rows = self.goals.problem, defaultdict[tuple[str, int], list[Run]](list), []
+        for run in runs_of(problem, self.best.plan):
+            parts[self.names[run.item], run.due + 1] += [run] * bool(run.quantity)
+        for order in orders:
+            runs, done = parts[order["item"], order["due_period"]], 0.0
+            ends = np.cumsum([peg["quantity"] for peg in order["serves"]])
+            rows += [((-1, 0), order | {"position": None})] * (not runs)
+            for run in runs:
+                shares = np.diff(ends.clip(done, done + run.quantity), prepend=done).round(9).tolist()
+                serves = [peg | {"quantity": own} for peg, own in zip(order["serves"], shares, strict=True) if own]
+                name = problem.all_resources[run.machine].name * bool(problem.resources)
+                own = {"action": "make", "quantity": run.quantity, "resource": name, "position": run.position}
+                rows.append(((run.machine, run.position), order | own | {"serves": serves}))
+                done += run.quantity
+        return [row for _, row in sorted(rows, key=lambda pair: pair[0])]
 
     def _purpose(self, why: Purpose) -> Row:
         if why.line is None:
@@ -115,6 +138,8 @@ class Lists:
         plant, resources = self.goals.plant, self.goals.problem.all_resources
         within = exploded(plant, np.array([1.0 * (other == name) for other in self.names])) > 0
         used = {resources[k].name for k in np.flatnonzero((plant.unit_time + plant.setup_time)[:, within].any(axis=1))}
+        items = (item for item, inside in zip(self.goals.problem.items, within, strict=True) if inside)
+        used |= {machine for item in items if item.alternatives for machine in item.machines}
         cures = self._needed[is_stock]
         return [one for one in cures if one["resource"] in used or (one["item"] and within[self._rows[one["item"]]])]
 
@@ -131,7 +156,10 @@ class Lists:
         return together or "no more time or parts are needed: give a longer time limit"
 
     def changes(self, previous: Previous) -> list[Row]:
-        found = sorted(previous.changes(self.best.tables[0]), key=lambda one: min(lot[0] for lot in one[2:] if lot))
+        found = sorted(
+            [*previous.changes(self.best.tables[0]), *self._rerouted()],
+            key=lambda one: min(lot[0] for lot in one[2:] if lot),
+        )
         return [
             self._item(name)
             | {"change": kind, "old_release": old and self.when[old[0]], "release": new and self.when[new[0]]}
@@ -143,6 +171,16 @@ class Lists:
             | {"old_quantity": quantity, "quantity": None}
             for name, release, quantity in previous.later
         ]
+
+    def _rerouted(self) -> Iterator[tuple[str, str, Lot, Lot]]:
+        """The lots that are as they were, but for their machines."""
+        goals, made = self.goals, self.best.tables[0]
+        if old := goals.old_runs:
+            new, routes = schedule_of(goals.problem, old.routes, self.best.plan), old.routes
+            for row, t in np.argwhere(old.left(new) & (np.abs(made - goals.old) <= DUST)).tolist():
+                used = routes.machine[(routes.item == row) & (new.made[:, t] > 0)]
+                lot = t - int(goals.lead[row]), float(made[row, t])
+                yield self.names[row], f"now on {JOINT.join(goals.problem.resources[m].name for m in used)}", lot, lot
 
     def notes(self) -> Iterator[str]:
         """On firm and frozen lots that could not stay as they were, or that stand in a cure's way."""
@@ -159,3 +197,15 @@ class Lists:
                 for row, t in np.argwhere(cells).tolist()
             ]
             yield from [f"{message}: {listed(lots)}"] * bool(lots)
+        if old := self.goals.old_runs:
+            new, resources = (
+                schedule_of(self.goals.problem, old.routes, self.best.plan),
+                self.goals.problem.all_resources,
+            )
+            left = old.routes.started(1.0 * (old.kept - new.made > DUST) * (kept - made <= DUST)[old.routes.item])
+            moved = [(old.routes.machine[route], t) for route, t in np.argwhere(left).tolist()]
+            for what, slots in (("machine", moved), ("order", list(old.reordered(new)))):
+                places = [f"{resources[machine].name} in {self._period(t)}" for machine, t in dict.fromkeys(slots)]
+                yield from [
+                    f"frozen lots no longer fit as they were, and changed their {what}: {listed(places)}"
+                ] * bool(places)

@@ -13,7 +13,10 @@ from ....data.core.errors import InputError
 from ....data.core.fields import Floats
 from ....data.files.previous_plan import PreviousPlan
 from ....data.files.tables.timeline import period_starts
+from ....data.multi_item.routes import Routes, Schedule
+from ....data.multi_item.runs import schedule_of_runs
 from .goals import DUST, Goals
+from .old_runs import OldRuns
 
 _SHARE_OF_SETUP = 0.25
 _FURTHEST_MOVE = 2  # periods; lots of different sizes that are further apart have nothing to do with each other
@@ -66,6 +69,33 @@ class Previous:
         goals.old_prices = {name: np.take(row, then, mode="clip") for name, row in saved.prices.items() if row}
         goals.old_stock = np.array([np.take(saved.stock.get(name, [0.0]), then, mode="clip") for name in names])
         self._note_missing_receipts(saved, place)
+        if goals.old_runs:
+            routes = goals.old_runs.routes
+            goals.old_runs = OldRuns(routes, self._schedule(saved, place, routes), goals.frozen)
+
+    def _schedule(self, saved: PreviousPlan, place: dict[str, int], routes: Routes) -> Schedule:
+        """A lot whose machine is not known, or can no longer make it, counts as on its item's own."""
+        goals, runs, strays = self.goals, [], []
+        names, machines = goals.problem.names, [one.name for one in goals.problem.all_resources] + [""]
+        route_of = {
+            (names[row], machines[m]): r for r, (row, m) in enumerate(zip(routes.item, routes.machine, strict=True))
+        }
+        route_of |= {(name, ""): row for row, name in enumerate(names)}
+        for run in (run for run in saved.runs if (run.item, "") in route_of):
+            row = route_of[run.item, ""]
+            t = place[run.period] + int(goals.lead[row] - routes.lead[row]) * run.is_release
+            is_past = t - (goals.lead[row] - routes.lead[row]) * bool(run.quantity) < 0
+            if not is_past and t < goals.problem.periods:
+                if (route := route_of.get((run.item, run.machine))) is not None:
+                    runs.append((run.position, route, t, run.quantity))
+                elif run.quantity:
+                    strays.append(f"{run.item} on {run.machine}")
+        if strays:
+            self.notes.append(f"old lots are on machines that cannot make them: {listed(list(dict.fromkeys(strays)))}")
+        made = schedule_of_runs(routes, (run[1:] for run in runs)).made
+        made[: len(names)] += (goals.old - routes.by_item(made)).round(9).clip(0)
+        placed = sorted((run for run in runs if run[0] is not None), key=lambda run: run[0] or 0)
+        return Schedule(made, np.sign(made), schedule_of_runs(routes, (run[1:] for run in placed)).sequences)
 
     def _places(self, saved: PreviousPlan) -> dict[str, int]:
         """Today's period for each of the old plan's: below 0 if it is past, and beyond the last if it is later."""

@@ -13,7 +13,7 @@ from ....data.multi_item import MultiItem, MultiItemPlan
 
 _WHOSE = ("kind", "reference", "customer", "due")
 _COLUMNS = {
-    "orders": ("item", "description", "action", "quantity", "release", "due", "resource", "firm"),
+    "orders": ("item", "description", "action", "quantity", "release", "due", "resource", "position", "firm"),
     "shortages": ("item", "description", "quantity", *_WHOSE, "from", "until", "cure"),
     "cures": ("cure", "for", "item", "resource", "amount", "by"),
     "changes": ("item", "description", "change", "old_release", "release", "old_quantity", "quantity"),
@@ -52,7 +52,8 @@ class OrderPlan(Solution[MultiItemPlan, MultiItem]):
 
     def columns(self, name: str) -> dict[str, list[Any]]:
         """`orders`, `shortages`, `cures`, `changes` or `service` as a table."""
-        return {key: [row[key] for row in getattr(self, name)] for key in _COLUMNS[name]}
+        keys = (key for key in _COLUMNS[name] if key != "position" or self.problem.is_routed)
+        return {key: [row[key] for row in getattr(self, name)] for key in keys}
 
     def sheets(self) -> dict[str, Columns]:
         """The workbook that `save` writes."""
@@ -64,12 +65,15 @@ class OrderPlan(Solution[MultiItemPlan, MultiItem]):
         plan = {"item": plan["item"], "description": [self.descriptions.get(name, "") for name in plan["item"]]} | plan
         summary = summary_sheet(self, format_version=SOLUTION_FORMAT_VERSION)
         lists = {name: self.columns(name) for name in _COLUMNS if self.service or name != "service"}
-        return lists | {"pegging": pegging, "plan": plan, "load": load, "summary": summary}
+        sequence = {"sequence": self._dated(self.plan.sequence_table(self.problem))} if self.problem.is_routed else {}
+        return lists | {"pegging": pegging, "plan": plan, **sequence, "load": load, "summary": summary}
 
     def _dated(self, table: Columns) -> dict[str, Sequence[Any]]:
         labels = self.problem.period_labels or range(1, len(self.periods) + 1)
         when = dict(zip(map(str, labels), self.periods, strict=True))
-        dated = {key: [when.get(str(cell), cell) for cell in table[key]] for key in {"period", "release"} & set(table)}
+        dated = {
+            key: [when.get(str(cell), cell) for cell in table[key]] for key in {"period", "release", "due"} & set(table)
+        }
         return {**table, **dated}
 
     def _body_html(self) -> str:

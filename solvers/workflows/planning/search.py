@@ -16,6 +16,7 @@ from ....data.core.errors import InputError, SizeLimitError
 from ....data.core.fields import Floats
 from ....data.core.solution import Solution
 from ....data.multi_item import MultiItem, MultiItemPlan
+from ....data.multi_item.schedules import schedule_of
 from ....data.rules import only_restricted
 from ...core.deadline import GRACE, Deadline
 from ...core.progress import report_progress, working_on
@@ -26,9 +27,10 @@ from ...multi_item.relaxation import Relaxation
 from ...multi_item.requirements import Limits
 from ...multi_item.time_budget import SMALL
 from ...solving.problems import solve
-from .construction import Construction, netted
+from .construction import netted
 from .goals import DUST, Candidate, Goals, Incumbent
 from .resizing import resized
+from .routed_construction import constructed
 
 if TYPE_CHECKING:
     from .goal_model import GoalModel
@@ -37,11 +39,14 @@ _LARGE = 2_000  # items times periods
 _FIRST_PLAN_SECONDS = 5 * GRACE
 _WARM_STEPS, _WARM_STEP = 100, 0.005  # of the subgradient, from the old prices
 _COVERS = (2, 3, 1, 5)
+_DEAR = 10  # from what an early unit costs to what a late one does, and from one rank of lateness to the next
 _SHARE_FOR_CURES = 0.12
 
 
 def solved(problem: MultiItem, deadline: Deadline, start: MultiItemPlan | None = None) -> Solution:
-    return solve(problem, warm_start=start, prices=True, **deadline.remaining().model_dump(exclude_unset=True))
+    options = deadline.remaining().model_dump(exclude_unset=True)
+    options |= {} if problem.is_routed else {"prices": True}
+    return solve(problem, warm_start=start, **options)
 
 
 class Search(Incumbent):
@@ -67,8 +72,11 @@ class Search(Incumbent):
             if self.best and self.best.is_short and not calm:
                 for guide in (self.best.tables[0], 0 * goals.old):  # plain MRP often fits where promising got stuck
                     self.offer(goals.problem.plan(netted(goals, goals.floor, 0 * guide, guide)[0]))
-            if self.size > _LARGE and not calm and (self.best is None or self.best.is_short):
+            is_large = self.size > (SMALL if goals.old_runs else _LARGE)
+            if is_large and not calm and (self.best is None or self.best.is_short):
                 self._try_punctual(self.deadline.share(0.25))
+            if goals.old_runs and self.size > SMALL and self.best and max(self.best.rank[2:-2], default=0) > DUST:
+                self._try_pricing_lateness(self.best, self.deadline.share(0.4))
             self._reduce_shortfalls()
             if calm and not all(map(self._is_met, range(2, 2 + len(goals.lateness)))):
                 self._construct(self._fresh_guides())  # only customers are worth giving up the old plan for
@@ -102,12 +110,14 @@ class Search(Incumbent):
     def _construct(self, guides: Iterable[Floats]) -> None:
         """From one guide after another, while the plan is short. The first is given some time even past the limit."""
         report_progress(stage="first plan")
-        share, seconds = self.deadline.share(0.15), max(self.deadline.left / 2, _FIRST_PLAN_SECONDS)
-        deadline = Deadline(self.deadline.remaining().replace(time_limit=seconds))
+        share, deadline = self.deadline.share(0.15), self._soon(_FIRST_PLAN_SECONDS)
         for guide in guides:
             self._construct_within_rules(guide, np.ones(len(guide)), share if self.best else deadline)
             if share.expired or (self.best and not self.best.is_short):
                 return
+
+    def _soon(self, least: float) -> Deadline:
+        return Deadline(self.deadline.remaining().replace(time_limit=max(self.deadline.left / 2, least)))
 
     def _fresh_guides(self) -> Iterator[Floats]:
         """None, and then the lots of finite loading, each for so many periods' demand."""
@@ -123,8 +133,7 @@ class Search(Incumbent):
         """An item that breaks a rule is made just in time, and failing that not at all."""
         goals = self.goals
         while True:
-            made = Construction(goals, eagerness, deadline).lots(guide * (eagerness[:, None] > 0))
-            self._drafts.append(plan := goals.problem.plan(made))
+            self._drafts.append(plan := constructed(goals, eagerness, deadline, guide * (eagerness[:, None] > 0)))
             if self.offer(plan):
                 return
             broken = goals.breaches(plan)
@@ -141,11 +150,27 @@ class Search(Incumbent):
             if not (deadline.expired or problem.infeasibility()):
                 self._take(solved(problem, deadline))
 
-    def adopt(self, lots: Floats | None) -> bool:
+    def _try_pricing_lateness(self, best: Candidate, deadline: Deadline) -> None:
+        """On sequences, the local search of `solve` saves changeovers far sooner than the goal model does."""
+        goals, plant = self.goals, self.goals.plant
+        report_progress(stage="shortages")
+        lot = plant.demand.sum() / max(np.count_nonzero(plant.demand), 1) or 1.0
+        price = _DEAR * (plant.setup_cost.max() / lot + plant.holding_cost.max() + plant.unit_cost.max()) or 1.0
+        weights = sum((_DEAR**at * own for at, own in enumerate(reversed(goals.lateness))), 0 * goals.floor)
+        costs = [price * row if late else None for row, late in zip(weights, plant.may_backlog, strict=True)]
+        made, held, owed = best.tables
+        levels = np.minimum(goals.floor, held) * ~owed.any()
+        with suppress(InputError):
+            problem = goals.restated(
+                levels, {"backlog_cost": costs, "firm_orders": np.minimum(goals.kept, made)}, discount=1.0
+            )
+            self._take(solved(problem, deadline, best.plan), mend=True)
+
+    def adopt(self, plan: MultiItemPlan | None) -> bool:
         """Take the plan of a cure if it needs no cure itself and is less short, and then lower its cost."""
         before = self.best
-        if lots is not None and not self.goals.change_cost.any():  # it pays no heed to the old plan
-            self.offer(self.goals.problem.plan(lots))
+        if plan is not None and not self.goals.change_cost.any():  # it pays no heed to the old plan
+            self.offer(plan)
         if (best := self.best) is None or best is before:
             return False
         if not self.goals.frozen.any():
@@ -187,14 +212,21 @@ class Search(Incumbent):
             self._take(solution)
             self._raise_bound(None if best.is_short else solution.bound)
 
-    def _take(self, solution: Solution) -> None:
+    def _take(self, solution: Solution, mend: bool = False) -> None:
+        """Machines' parts that do not fit once they are whole are a guide, as is any plan that is to be mended."""
         if solution.solved:
             self.prices = solution.details.get("prices", {})
             own = solution.problem.evaluate(solution.plan).breakdown
-            self.offer(solution.plan, {part: cost for part, cost in solution.breakdown.items() if part not in own})
+            fits = self.offer(
+                solution.plan, {part: cost for part, cost in solution.breakdown.items() if part not in own}
+            )
+            if (old := self.goals.old_runs) and (mend or not fits):
+                like = schedule_of(self.goals.problem, old.routes, solution.plan)
+                guide, soon = old.routes.by_item(like.made), self._soon(GRACE)
+                self.offer(constructed(self.goals, np.ones(len(guide)), soon, guide, like))
 
     def _bound_by_multipliers(self, best: Candidate, deadline: Deadline) -> None:
-        if only_restricted(self.goals.problem.extensions) and not self.goals.needs_model:
+        if only_restricted(self.goals.problem.extensions) and not (self.goals.needs_model or self.goals.old_runs):
             problem = self.goals.promising(*best.tables)
             bare, limits = problem.model_copy(update={"extensions": ()}), Limits.of(problem, problem.extensions)
             relaxation = Relaxation(bare, limits)

@@ -92,7 +92,7 @@ def plan(
     else:
         with working_on(goals.problem, "plan"):
             cures = cures_for(goals, best, searching)
-            if any(search.adopt(cure.lots) for cure in reversed(cures)):
+            if any(search.adopt(cure.plan) for cure in reversed(cures)):
                 cures = cures_for(goals, best := search.best or best, searching)
             lists = Lists(goals, best, cures)
             solution = _checked(search, best)

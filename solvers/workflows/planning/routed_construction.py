@@ -1,0 +1,140 @@
+"""Promising orders where a lot also needs a machine, and a place in that machine's sequence."""
+
+from collections.abc import Iterator
+from functools import partial
+from math import inf
+
+import numpy as np
+
+from ....data.core.fields import Floats
+from ....data.multi_item import MultiItemPlan
+from ....data.multi_item.costing import plan_of_schedule
+from ....data.multi_item.routes import Schedule
+from ....data.rules.items import fixed_supplies
+from ...core.deadline import Deadline
+from .construction import NOISE, Construction
+from .goals import Goals
+from .old_runs import OldRuns, in_turn
+
+
+def constructed(
+    goals: Goals, eagerness: Floats, deadline: Deadline, guide: Floats, like: Schedule | None = None
+) -> MultiItemPlan:
+    """A `Construction`'s plan. Lots keep the machines and order of `like`, or else the old plan's, if they fit."""
+    if (old := goals.old_runs) is None:
+        return goals.problem.plan(Construction(goals, eagerness, deadline).lots(guide))
+    (built := _RoutedConstruction(goals, eagerness, deadline, old, like)).lots(guide)
+    made, rules = np.array(built.on), goals.problem.item_rules("supply").values()
+    flows = [fixed_supplies(own, goals.problem.periods) for own in rules]
+    return plan_of_schedule(goals.problem, old.routes, Schedule(made, np.sign(made), built.sequences), flows)
+
+
+class _RoutedConstruction(Construction):
+    """A sequence holds positions among its machine's routes, each at most once. Its changeovers are booked as it is."""
+
+    def __init__(
+        self, goals: Goals, eagerness: Floats, deadline: Deadline, old: OldRuns, like: Schedule | None
+    ) -> None:
+        super().__init__(goals, eagerness, deadline)
+        self.routes = routes = old.routes
+        self.guides = iter([old.schedule, old.imposed_on(like) if like else old.schedule])
+        """For the kept lots, and then for the others."""
+        self.on = np.zeros_like(old.kept).tolist()
+        self.wishes, self.as_wished = old.kept.tolist(), False
+        self.uses = routes.without_changeovers().uses_by_item()
+        self.choices = [np.flatnonzero(routes.item == item).tolist() for item in range(len(self.made))]
+        self.places = {r: (m, at) for m, own in routes.changeovers.items() for at, r in enumerate(own.routes)}
+        self.sequences = {machine: [list[int]() for _ in self.made[0]] for machine in routes.changeovers}
+        self.costs = {machine: own.cost(0).tolist() for machine, own in routes.changeovers.items()}
+        self.times = {machine: routes.changeover_times(machine) for machine in routes.changeovers}
+
+    def _follow(self, lots: Floats) -> None:
+        """The guide's sequences are laid out and filled first, so that no lot takes the place of another."""
+        routes, guide = self.routes, next(self.guides)
+        wanted = routes.started(1.0 * ((lots[routes.item] > 0) | (guide.made == 0)))
+        for machine, own in routes.changeovers.items():
+            for t, sequence in enumerate(guide.sequences[machine]):
+                first = [place for place in in_turn(sequence) if wanted[own.routes[place], t]]
+                self._try(machine, t, list(dict.fromkeys([*first, *self.sequences[machine][t]])))
+        self.wishes, self.as_wished = guide.made.tolist(), True
+        super()._follow(lots)
+        for machine, own in routes.changeovers.items():
+            idle = routes.started(np.array(self.on))[own.routes] == 0
+            for t, sequence in reversed(list(enumerate(self.sequences[machine]))):
+                later = None if own.one_item_per_period else self._around(machine, t)[1]
+                prepared = self.sequences[machine][later][0] if later else None
+                for place in (one for one in sequence if idle[one, t] and not one == sequence[-1] == prepared):
+                    self._try(machine, t, [one for one in self.sequences[machine][t] if one != place], most_cost=NOISE)
+        self.as_wished = False
+        super()._follow(lots)
+
+    def _add(self, item: int, t: int, wanted: float, remember: bool = True, route: int = -1) -> float:
+        added = 0.0
+        for route, most in self._routes_for(item, t, only_wishes=self.as_wished and not remember):
+            if (amount := min(wanted - added, most, self.most[item][t] - self.made[item][t])) > NOISE:
+                mark = len(self.log)
+                is_ready = self._set_up(route, t - self.lead[item], amount)
+                if not (lot := is_ready and super()._add(item, t, amount, remember, route)):
+                    self._undo(mark)
+                added += lot
+        return added
+
+    def _routes_for(self, item: int, t: int, only_wishes: bool) -> Iterator[tuple[int, float]]:
+        """With the most that each is to get: the guide's, then those that have a lot or a setup, then the cheapest."""
+        yield from ((route, self.wishes[route][t] - self.on[route][t]) for route in self.choices[item])
+
+        def rank(route: int) -> tuple[bool, float]:
+            machine, place = self.places.get(route, (-1, -1))
+            is_open = machine >= 0 and self._around(machine, t - self.lead[item])[0] == place
+            return not (self.on[route][t] or is_open), self.routes.unit_cost[route, t]
+
+        yield from () if only_wishes else ((route, inf) for route in sorted(self.choices[item], key=rank))
+
+    def _set_up(self, route: int, t: int, amount: float) -> bool:
+        """At the cheapest place that leaves time for the whole amount, or else at the quickest that fits."""
+        machine, new = self.places.get(route, (-1, -1))
+        if machine < 0 or new in (sequence := self.sequences[machine][t]):
+            return True
+        opening, later = self._around(machine, t)
+        path = [opening, *sequence, *(self.sequences[machine][later][:1] if later else ())]
+
+        def detour(table: list[list[float]], at: int) -> float:
+            before, *after = path[at : at + 2]
+            return table[before][new] + sum(table[new][one] - table[before][one] for one in after)
+
+        time, cost = self.times[machine][machine], self.costs[machine]
+        places = sorted((detour(time, at), detour(cost, at), at) for at in range(len(sequence) + 1))
+        spare = self.free[machine][t] - amount * self.routes.unit_time[machine, route]
+        roomy = sorted((place for place in places if place[0] <= spare), key=lambda place: place[1])
+        options = [[*sequence[:at], new, *sequence[at:]] for *_, at in (*roomy[:1], *places[:2])]
+        options += [[new, opening]] * (not sequence and opening not in (new, -1))  # if the next period has no time
+        return any(self._try(machine, t, option) for option in options)
+
+    def _around(self, machine: int, t: int) -> tuple[int, int | None]:
+        """The setup with which a period opens, and the next period that has a sequence."""
+        sequences, initial = self.sequences[machine], self.routes.changeovers[machine].initial
+        opening = next((sequences[u][-1] for u in range(t - 1, -1, -1) if sequences[u]), initial)
+        return opening, next((u for u in range(t + 1, len(sequences)) if sequences[u]), None)
+
+    def _try(self, machine: int, t: int, sequence: list[int], most_cost: float = inf) -> bool:
+        if len(sequence) > 1 and self.routes.changeovers[machine].one_item_per_period:
+            return False
+        undo = partial(self._resequence, machine, t, self.sequences[machine][t])
+        cost, fits = self._resequence(machine, t, sequence)
+        if fits and cost <= most_cost:
+            self.log.append(undo)
+            return True
+        undo()
+        return False
+
+    def _resequence(self, machine: int, t: int, sequence: list[int]) -> tuple[float, bool]:
+        """Book a period's changeovers anew, and the first after it. Gives the change in cost, and whether they fit."""
+        (opening, later), sequences, cost = self._around(machine, t), self.sequences[machine], 0.0
+        for sign, own in ((-1, sequences[t]), (1, sequence)):
+            path = [opening, *own, *(sequences[later][:1] if later else ())]
+            for step in range(1, len(path)):
+                cost += sign * self.costs[machine][path[step - 1]][path[step]]
+                for k, time in self.times[machine].items():
+                    self.free[k][t if step <= len(own) else later or t] -= sign * time[path[step - 1]][path[step]]
+        sequences[t] = sequence
+        return cost, all(self.free[k][u] >= -NOISE for k in self.times[machine] for u in (t, later or t))
