@@ -27,6 +27,10 @@ def _items(items: int, periods: int) -> data.MultiItem:
     return data.MultiItem(capacity=1e9, items=[{"demand": [1] * periods, "setup_cost": 5, "holding_cost": 1}] * items)
 
 
+def _line(items: int, periods: int, method: str) -> Callable[[], Any]:
+    return lambda: solvers.solve(_items(items, periods).replace(changeover_time={}), method)
+
+
 def _life(periods: int, **fields: Any) -> data.LifeCycle:
     shares = np.arange(1, periods + 1) / periods
     costs = {"setup_cost": 400, "unit_cost": 10, "backlog_cost": 3}
@@ -57,6 +61,9 @@ _policy = _solving("reorder-policy")
 
 PAST_LIMITS: dict[str, Callable[[], Any]] = {
     "periods in a series": lambda: data.LotSizing(demand=np.ones(5_000_001), setup_cost=1, holding_cost=1),
+    "changeovers": _line(2001, 1, "big_m"),
+    "model: changeovers": _line(101, 30, "echelon"),
+    "sequence_recursion": _line(7, 2, "sequence_recursion"),
     "model: big_m": _lots(250_001, "big_m"),
     "model: facility_location": _lots(1_800, "facility_location"),
     "lot sizing: arcs": _lots(1_549, "graph"),

@@ -76,8 +76,10 @@ def _checked_routes(problem: MultiItem) -> Routes:
     if not problem.is_routed:
         raise UnsupportedError("sequence_recursion is for problems with changeovers or alternatives")
     for rule in map(rule_of, problem.extensions):
-        if not rule.stated or rule.frozen is not None:
-            raise UnsupportedError(f"sequence_recursion takes limits on lots and stock, and not {rule.name}")
+        if not rule.stated or rule.stated.keys() & {"frozen", "most_lot"}:
+            raise UnsupportedError(
+                f"sequence_recursion takes least lots, packs and limits on stock, and not {rule.name}"
+            )
     count, advice = sum(len(item.machines) or 1 for item in problem.items), "use the default method"
     check_size("routes times periods in sequence_recursion", count * problem.periods, MAX_ROUTE_PERIODS, advice)
     routes = Routes.of(problem)
@@ -118,7 +120,7 @@ class _Lots:
         self.least_lot, self.pack = problem.figure("least_lot"), problem.figure("multiple")
         arrives = np.arange(plant.periods) >= routes.lead[:, None]
         self.lot = self._columns(routes.unit_cost, most=np.where(arrives, np.inf, 0))
-        self.made = self._columns(0 * plant.demand, plant.firm, problem.figure("most_lot"))
+        self.made = self._columns(0 * plant.demand, plant.firm)
         plain = ~routes.sequenced[:, None]
         self.ready = self._columns(routes.started(routes.setup_cost) * plain, most=1.0)
         self.runs: dict[int, tuple[int, int, tuple[int, ...]]] = {}
