@@ -61,7 +61,9 @@ def add_connected_sequences(model: Model, machines: Sequence[Machine]) -> None:
         own = model.begins_with[m, i, t], model.first_setup[m, i, t], model.set_up_for[m, i, t]
         return dot([1] * (n - 1) + [-1] * (n - 1) + [n, n, -1], [*flows, *own]) >= 0
 
-    rows = {(one.name, i, t): reached(one, i, t) for one in free for i in one.items for t in model.periods}
+    rows: dict[Any, Any] = {
+        (one.name, i, t): reached(one, i, t) for one in free for i in one.items for t in model.periods
+    }
     add_rows(model, "reached", rows, "Each item that is set up is reached from the period's first")
     rows = {arc: dot((1, 1 - count[arc[0]]), (model.commodity[arc], model.changeover[arc])) <= 0 for arc in arcs}
     add_rows(model, "along_sequence", rows, "The commodity follows the changeovers")
@@ -91,7 +93,7 @@ def _add_flow_of_setups(model: Model, machines: Sequence[Machine]) -> list[Machi
                 entered[m, i, t] = [first, *(model.changeover[m, j, i, t] for j in items if j != i)]
                 left[m, i, t] = total(model.changeover[m, i, j, t] for j in items if j != i)
     begins, start_up, ready = model.begins_with, model.start_up, model.set_up_for
-    rows = {m: total(terms) <= 1 for m, terms in firsts.items()}
+    rows: dict[Any, Any] = {m: total(terms) <= 1 for m, terms in firsts.items()}
     add_rows(model, "one_first_setup", rows, "A machine holds one setup")
     rows = {at: start_up[at] == total(arcs) for at, arcs in entered.items()}
     add_rows(model, "entered", rows, "A period changes over to an item at most once")

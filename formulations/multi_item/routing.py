@@ -80,7 +80,7 @@ def add_routes(model: Model, problem: MultiItem, routes: Routes, sequencer: Sequ
         if hasattr(model.item[name], "machines"):
             _add_item(model, model.item[name], lead, problem.discount)
     sequencer(model, machines)
-    times: dict[tuple[str, int], list[Any]] = {}
+    times: dict[tuple[Any, ...], list[Any]] = {}
     for resource, period, time in _times(model, problem, routes):
         times.setdefault((resource, period), []).append(time)
     return lambda _, *at: sum(times.get(at if problem.capacity is None else (machines[0].name, *at), ()))

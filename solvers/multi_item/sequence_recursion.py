@@ -114,7 +114,7 @@ class _Lots:
 
     def __init__(self, problem: MultiItem, routes: Routes) -> None:
         self.problem, self.routes, self.plant = problem, routes, (plant := routes.plant)
-        self.highs = highspy.Highs()  # type: ignore[no-untyped-call]
+        self.highs = highspy.Highs()
         self.highs.setOptionValue("output_flag", False)
         self.bounds: list[tuple[float, float]] = []
         self.least_lot, self.pack = problem.figure("least_lot"), problem.figure("multiple")
@@ -126,7 +126,7 @@ class _Lots:
         self.runs: dict[int, tuple[int, int, tuple[int, ...]]] = {}
         """By column: the machine, the period and the order."""
         self.ends: list[int] = []
-        self.load: dict[tuple[int, int], list[tuple[int, float]]] = defaultdict(list)
+        self.load: dict[tuple[int, int], list[tuple[Any, Any]]] = defaultdict(list)
         for machine, own in routes.changeovers.items():
             self._add_runs(machine, own)
         self._add_time()
@@ -140,7 +140,7 @@ class _Lots:
             self.bounds.append((bounds[0], bounds[1]))
         return first + np.arange(cost.size).reshape(cost.shape)
 
-    def _row(self, least: float, terms: Iterable[tuple[Any, float]], most: float = np.inf) -> None:
+    def _row(self, least: Any, terms: Iterable[tuple[Any, Any]], most: Any = np.inf) -> None:
         columns, values = np.array([term for term in terms if term[1]]).reshape(-1, 2).T
         self.highs.addRow(least, most, len(values), columns.astype(np.int32), np.ascontiguousarray(values))
 
@@ -241,9 +241,9 @@ class _Lots:
             if (doubt := np.minimum(values[columns], 1 - values[columns])).max(initial=0) > _NOISE:
                 return [((columns[doubt.argmax()], side, side),) for side in (0, 1)]
         for at, column in np.ndenumerate(self.made):
-            made, pack = values[column], self.pack[at]
-            if 0 < made < self.least_lot[at] * (1 - 1e-12):
-                return [((column, 0, 0),), ((column, self.least_lot[at], np.inf),)]
+            made, least, pack = values[column], float(self.least_lot[at]), float(self.pack[at])
+            if 0 < made < least * (1 - 1e-12):
+                return [((column, 0, 0),), ((column, least, np.inf),)]
             if pack and abs(made / pack - round(made / pack)) > 1e-9:
                 return [((column, pack * math.ceil(made / pack), np.inf),), ((column, 0, pack * (made // pack)),)]
         return []
