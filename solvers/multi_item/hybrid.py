@@ -51,7 +51,7 @@ def _by_stages(
         judge_by_model(incumbent, problem)
     else:
         confirm_traits(problem)
-    plain = not (formulation or problem.extensions)
+    plain = not (formulation or problem.extensions or problem.is_uncertain)
     if plain and (cause := problem.infeasibility()):
         return recosted(problem, Result(status="infeasible", notes=(cause,)))
     if start is not None and incumbent.plan_holds:
@@ -61,10 +61,16 @@ def _by_stages(
             from .mip_search import take_with_best_lots
 
             take_with_best_lots(incumbent, plan)
-    bound_and_plan(incumbent, deadline)
+    if problem.is_uncertain:
+        from .uncertain_stages import plan_under_uncertainty
+
+        plain = plan_under_uncertainty(incumbent, problem.extensions, start, deadline, alone=not formulation)
+    else:
+        bound_and_plan(incumbent, deadline)
     done = deadline.expired or (incumbent.settled if plain else incumbent.settled_by(incumbent.sure_cost))
     # A model has the last word on what cannot be done, and on small problems, where its variables come free.
     checked = incumbent.sure_plan and len(problem.items) * problem.periods > time_budget.SMALL
+    done |= plain and problem.is_uncertain
     if not (done and (plain or (checked and not formulation and (start is None or incumbent.plan_holds)))):
         from .mip_search import search
 

@@ -71,7 +71,9 @@ def by_lagrangian(problem: MultiItem, settings: Settings) -> Solution:
     return replace(solution, status="no_solution", notes=(*notes, "time ran out before the best prices were found"))
 
 
-def best_multipliers(relaxation: Relaxation, deadline: Deadline, *, roughly: bool = False) -> LagrangianBound:
+def best_multipliers(
+    relaxation: Relaxation, deadline: Deadline, *, roughly: bool = False, tolerance: float = _CONVERGED
+) -> LagrangianBound:
     """Multipliers of stock are many, so subgradient steps come first. `roughly` leaves it at that."""
     rows, dearest = len(relaxation.coupling.limit), relaxation.dearest_plan()
     best = relaxation.solve(np.zeros(rows))
@@ -95,7 +97,7 @@ def best_multipliers(relaxation: Relaxation, deadline: Deadline, *, roughly: boo
         learned = sum(map(master.add, recent)) > 0
         while not (refuted() or deadline.expired or rounds >= _MOST_ROUNDS) and (proposal := master.solve(deadline)):
             ceiling, multipliers = proposal.cost, np.abs(proposal.duals)
-            if ceiling - best.bound <= _CONVERGED * ceiling or not (learned or steadiness):
+            if ceiling - best.bound <= tolerance * ceiling or not (learned or steadiness):
                 converged = proposal.feasible
                 if converged or not master.raise_penalty():
                     break

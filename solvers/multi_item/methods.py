@@ -21,10 +21,11 @@ Window = Annotated[Count, Field(ge=1)]
 
 _PLAIN = ("backlog", "overtime", "resources", "receipts", "bill_of_materials", "carry_over", *OPENING_STATE)
 _ALL = (*_PLAIN, "extensions")
-_ON_A_MODEL = (*_ALL, *ROUTING, "demand_sd", "static_dynamic")
+_UNCERTAIN = ("demand_sd", "static_dynamic")
+_ON_A_MODEL = (*_ALL, *ROUTING, *_UNCERTAIN)
 
 
-@register_method("hybrid", kind="multi_item", supports=_ALL, uses_solver=True, uses_start=True)
+@register_method("hybrid", kind="multi_item", supports=(*_ALL, *_UNCERTAIN), uses_solver=True, uses_start=True)
 def hybrid(
     problem: MultiItem,
     settings: Settings,
@@ -80,6 +81,14 @@ def sequence_recursion(problem: MultiItem) -> Result:
     return by_sequence_recursion(problem)
 
 
+@register_method("cycle_recursion", kind="multi_item", supports=(*_ALL, *_UNCERTAIN))
+def cycle_recursion(problem: MultiItem) -> Result:
+    """Under uncertain demand, each item's cheapest path of cycles; for one item, or several that leave capacity free."""
+    from .cycle_relaxation import by_cycle_recursion
+
+    return by_cycle_recursion(problem)
+
+
 register_method("mrp", kind="multi_item", supports=_ALL, role="heuristic")(mrp)
 
 
@@ -121,14 +130,13 @@ class MultiItemStrategy(Strategy):
     for_models: ClassVar = {"relax_and_fix": _relax_and_fix_model, "fix_and_optimise": _fix_and_optimise_model}
 
     def preference(self, problem: MultiItem) -> tuple[str, ...]:
-        return ("cycles", "big_m") if problem.is_uncertain else ("hybrid",)
+        return ("hybrid", "cycles", "big_m") if problem.is_uncertain else ("hybrid",)
 
     def stages(self, model: Model, settings: Settings) -> Any:
         """A small model is solved sooner without, unless a time limit may leave it with no bound."""
-        from ...formulations.core.build_record import problem_of
         from .mip_search import stages_for
 
-        if hasattr(model, "routes") or problem_of(model).is_uncertain:
+        if hasattr(model, "routes"):
             return None
         is_small = len(model.item) * len(model.periods) <= SMALL
         return None if is_small and settings.time_limit is None else stages_for(model)

@@ -45,6 +45,7 @@ from .primal_heuristics import Incumbent, bound_and_plan
 from .pruning import runs_within
 from .relaxation import SubproblemSolution
 from .requirements import Limits, echelon_demand
+from .uncertain_stages import plan_under_uncertainty
 
 _FEW_NODES = {"mip_max_nodes": 500, "mip_pscost_minreliable": 0}
 _HOPELESS_GAP = 0.02
@@ -56,7 +57,7 @@ def search(
 ) -> Solution | None:
     """Improve the incumbent; or give the solution of a model with the problem's rules, where that is no worse."""
     try:
-        if formulation or problem.extensions:
+        if formulation or problem.extensions or problem.is_uncertain:
             return _search_whole_model(incumbent, problem, formulation, start, deadline)
         _search_plain(incumbent, deadline)
     except SizeLimitError as error:
@@ -126,7 +127,10 @@ def stages_for(model: Model) -> tuple[Runner, Runner] | None:
 
     def run(form: MatrixForm, settings: Settings, start: Floats | None) -> SolverResult:
         deadline, incumbent = Deadline(settings), Incumbent(problem_of(model), rules, settings.gap, edited=True)
-        bound_and_plan(incumbent, deadline)
+        if incumbent.problem.is_uncertain:
+            plan_under_uncertainty(incumbent, rules, None, deadline, alone=False)
+        else:
+            bound_and_plan(incumbent, deadline)
         return _heuristic(incumbent, True, form, deadline.remaining(), start)
 
     return run, _solved_whole
@@ -306,6 +310,8 @@ def _compiled(incumbent: Incumbent, build: Callable[[], Model], deadline: Deadli
 
 def _built(incumbent: Incumbent, problem: MultiItem, formulation: str | None) -> Model:
     """By default, the echelon inequalities are on the demand that safety stocks, packs and minimum lots have raised."""
+    if problem.is_uncertain:
+        return build_unwatched(problem, formulation or time_budget.uncertain_formulation(problem), False, {})
     plant, lots = Plant.of(problem), incumbent.relaxation.punctual_lots
     plain, _ = echelon_demand(plant, Limits.of(problem, ()), 0 * lots)
     raised = (lots != plain).any(axis=1) & (exploded(plant, plant.may_backlog.astype(float)) == 0)

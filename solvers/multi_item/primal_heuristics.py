@@ -40,8 +40,11 @@ class Incumbent:
     """
 
     def __init__(self, problem: MultiItem, rules: Iterable[Entry], gap: float, *, edited: bool = False) -> None:
-        self.problem, self.gap = problem.model_copy(update={"extensions": ()}), gap
-        self.relaxation = Relaxation(self.problem, Limits.of(problem, rules := list(rules)))
+        rules = list(rules)
+        service = tuple(entry for entry in rules if problem.is_uncertain and rule_of(entry).service_level)
+        rules = [entry for entry in rules if entry not in service]  # the problem's costing holds plans to those
+        self.problem, self.gap = problem.model_copy(update={"extensions": service}), gap
+        self.relaxation = Relaxation(self.problem, Limits.of(problem, rules))
         self.has_rules = bool(rules)
         self.bound_holds = only_restricted(rules) and not edited
         self.plan_holds = self.relaxation.limits.complete and not edited

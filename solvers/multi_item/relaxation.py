@@ -114,7 +114,7 @@ class Coupling:
         return cls(sparse.vstack([part.matrix for part in parts], format="csr"), *columns)
 
 
-def _capacity_rows(plant: Plant, most_made: Floats) -> Coupling:
+def capacity_rows(plant: Plant, most_made: Floats) -> Coupling:
     """Lots and setups fit each resource in each period."""
     # No period of a plan that is worth making uses more, so capacity beyond that is left out.
     most_time = (plant.unit_time @ most_made + plant.setup_time.sum(axis=1))[:, None]
@@ -221,7 +221,7 @@ class Relaxation:
         self._surplus = useful_surplus(plant, rounded_by)
         self._most_made = need.sum(axis=1) + self._surplus
 
-        capacity, stock = _capacity_rows(plant, self._most_made), _stock_rows(plant, priced, may_wait, lots)
+        capacity, stock = capacity_rows(plant, self._most_made), _stock_rows(plant, priced, may_wait, lots)
         self.coupling = Coupling.stacked([capacity, stock, *([_carry_over_rows(plant)] if problem.carry_over else [])])
         self._transposed = self.coupling.matrix.T.tocsr()
         self._may_carry = problem.carry_over & (plant.machine[:, None] >= 0)

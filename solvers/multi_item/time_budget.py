@@ -5,6 +5,7 @@ A problem's size is its items times its periods.
 
 import numpy as np
 
+from ...data.multi_item import MultiItem
 from ...data.multi_item.plant import Plant
 from ..core.deadline import Deadline
 
@@ -35,6 +36,11 @@ def beam_widths(size: int) -> tuple[int, int]:
     """The first width and the largest. Memory is 12 bytes for each unit of width and of size."""
     widest = int(np.clip(1e7 / size, 1, 16_000))
     return min(max(int(2e5 / size), 1), 1_000), widest
+
+
+def uncertain_formulation(problem: MultiItem) -> str:
+    """The strong one, unless it has so many cycles that its LP would take all the time."""
+    return "cycles" if sum(item.is_uncertain for item in problem.items) * problem.periods**2 / 2 <= 8_000 else "big_m"
 
 
 def heuristic_share(deadline: Deadline, size: int) -> float:

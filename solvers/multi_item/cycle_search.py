@@ -1,0 +1,167 @@
+"""Lot sizing under uncertain demand by cycles: shortest paths for a bound, then a search among the promising cycles.
+
+Each stage runs only while there is a gap and there is time. None needs Pyomo.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ...data.core.fields import Floats
+from ...data.multi_item import MultiItemPlan
+from ...data.multi_item.plant import Integers
+from ..algorithms.neighbourhood_search import SEARCH_ONLY, fix_and_optimise, tuned
+from ..backend.optimiser import optimise
+from ..core.deadline import Deadline, uninterrupted
+from ..core.progress import report_progress
+from . import time_budget
+from .cycle_mip import CycleMip
+from .cycle_paths import Tangents
+from .cycle_relaxation import EXACT, ROUGH, CycleRelaxation, PricedCycles
+from .cycles import Cycles
+from .lagrangian import NO_MIXTURE_FITS, best_multipliers
+from .primal_heuristics import Incumbent
+
+_COARSE, _FINE = 0.3, 0.1  # the share of a reduced cost by which the tangents may fall short there
+_SEARCHED_CYCLES = 4  # for each item and period
+_MOST_CYCLES, _MOST_ROUNDS = 6_000, 8  # of branch and bound
+_SLOWER_PROOF = 6  # than under certain demand
+
+
+class Draft(NamedTuple):
+    """The cycles of all items and their levels, which may not fit the capacity."""
+
+    path: Integers
+    level: Floats
+    cost: float = math.inf
+    """By the tangents, with the penalty on overload."""
+
+
+def search_cycles(incumbent: Incumbent, start: MultiItemPlan | None, deadline: Deadline) -> None:
+    """Give the incumbent plans and bounds, for its problem and the service rules of that."""
+    cycles = Cycles(incumbent.problem)
+    first = [] if start is None else [cycles.read(start)]
+    for setups in (cycles.plant.firm > 0, cycles.plant.firm + cycles.plant.demand > 0):  # nothing, or lot for lot
+        if not incumbent.plan and cycles.usable[path := cycles.between(setups)].all():
+            incumbent.offer(cycles.plan(path, cycles.least[path]))
+    for path, level in first:
+        incumbent.offer(cycles.plan(path, level), from_solver=True)
+    report_progress(stage="prices")
+    relaxation, pricing = CycleRelaxation(cycles), deadline.share(time_budget.MULTIPLIER_SHARE)
+    relaxation.settle(0 * relaxation.coupling.limit, ROUGH, pricing)
+    dual = best_multipliers(relaxation, pricing, tolerance=5 * ROUGH)
+    if math.isinf(dual.bound):
+        incumbent.raise_bound(dual.bound)
+        incumbent.notes += [incumbent.problem.infeasibility() or NO_MIXTURE_FITS] * incumbent.bound_holds
+        return
+    multipliers = dual.response.multipliers
+    incumbent.relaxation, incumbent.subproblems = relaxation, dual.response
+    priced = relaxation.settle(multipliers, ROUGH / 10 if multipliers.any() else EXACT, deadline.share(0.1))
+    incumbent.raise_bound(max(priced.bound, dual.bound))
+    incumbent.details["lagrangian_bound"] = incumbent.bound
+    if (priced.excess <= 0).all():
+        incumbent.offer(cycles.plan(priced.path, priced.level))
+    if not (incumbent.settled or deadline.expired):
+        drafts = [Draft(*one) for one in (*first, (priced.path, priced.level)) if cycles.usable[one[0]].all()]
+        _Search(incumbent, relaxation, priced).run(drafts, deadline)
+
+
+class _Search:
+    def __init__(self, incumbent: Incumbent, relaxation: CycleRelaxation, priced: PricedCycles) -> None:
+        self._incumbent, self._cycles, self._priced = incumbent, relaxation.cycles, priced
+        self._reduced = (priced.paths.through - priced.paths.bound[:, None]).ravel()
+        """A plan with a cycle costs at least this much more than the priced bound."""
+        self._unit = priced.bound / len(priced.path)
+        """The cost of a typical cycle."""
+        self._penalty = 1e3 * (float((priced.multipliers + relaxation.coupling.typical_multiplier).max()) or 1.0)
+        self._proving = Tangents(self._cycles)
+
+    def run(self, drafts: list[Draft], deadline: Deadline) -> None:
+        incumbent, size = self._incumbent, self._cycles.plant.demand.size
+        draft = min((self._levelled(one, deadline, exactly=False) for one in drafts), key=lambda one: one.cost)
+        if size > time_budget.SMALL:
+            share = time_budget.heuristic_share(deadline, size * 2)
+            draft = self._improved(draft, deadline.share(min(share, 0.9)))
+        self._levelled(draft, deadline)
+        for turn in range(_MOST_ROUNDS):
+            if incumbent.settled or deadline.expired:
+                return
+            draft = Draft(*self._cycles.read(incumbent.plan)) if incumbent.plan else draft
+            allowance = max(incumbent.cost * (1 - incumbent.gap) - self._priced.bound, 0) + 1e-9 * incumbent.bound
+            if incumbent.plan and (self._reduced < allowance).sum() > _MOST_CYCLES:
+                searching = Deadline(deadline.share(0.9).remaining().replace(seed=turn + 1))
+                self._levelled(self._improved(draft, searching), deadline)
+            elif not self._branch_and_bound(draft, allowance, _FINE / 3**turn, deadline):
+                return
+
+    def _levelled(self, draft: Draft, deadline: Deadline, *, exactly: bool = True) -> Draft:
+        """The best levels for a draft's setups, by LPs whose tangents gather around them."""
+        cycles, tangents, error = self._cycles, Tangents(self._cycles), self._unit * (1e-9 if exactly else 1e-4)
+        for _ in range(_MOST_ROUNDS if exactly else 1):
+            if deadline.expired:
+                break
+            tangents.add_around(draft.path, draft.level, error, _FINE)
+            mip = CycleMip.of(cycles, tangents, draft.path, None)
+            if (found := optimise(mip.form.relaxed(), deadline.remaining())).termination == "infeasible":
+                mip, exactly = CycleMip.of(cycles, tangents, draft.path, self._penalty), False
+                found = optimise(mip.form.relaxed(), deadline.remaining())
+            if found.values is None:
+                break
+            path, level, _ = draft = self._taken(mip, found.values)
+            if not exactly or np.mean(cycles.cost(path, level)[0] - tangents.below(path, level)) <= 10 * error:
+                break
+        return draft
+
+    @uninterrupted()
+    def _taken(self, mip: CycleMip, values: Floats) -> Draft:
+        path, level = mip.read(values)
+        self._incumbent.offer(self._cycles.plan(path, level), from_solver=True)
+        return Draft(path, level, mip.form.objective(values))
+
+    def _model(
+        self, tangents: Tangents, draft: Draft, allowance: float, share: float, penalty: float | None
+    ) -> CycleMip:
+        """Over the draft's cycles and those within the allowance, with fewer tangents where reduced costs are high."""
+        kept = np.flatnonzero(self._reduced < allowance)
+        error = share * (2e-4 * self._unit + self._reduced[kept] / 2)
+        tangents.add_around(kept, self._priced.paths.level.ravel()[kept], error, share)
+        return CycleMip.of(self._cycles, tangents, np.union1d(kept, draft.path), penalty)
+
+    def _improved(self, draft: Draft, deadline: Deadline) -> Draft:
+        """Fix-and-optimise, among the cycles of least reduced cost."""
+        report_progress(stage="fix and optimise")
+        incumbent, cycles, tangents = self._incumbent, self._cycles, Tangents(self._cycles)
+        fits = incumbent.problem.evaluate(cycles.plan(draft.path, draft.level)).feasible
+        most = np.sort(self._reduced)[: _SEARCHED_CYCLES * cycles.plant.demand.size][-1] if fits else math.inf
+        tangents.add_around(draft.path, draft.level, 1e-2 * self._unit, _COARSE)
+        allowance = min(most, incumbent.cost - self._priced.bound)
+        mip = self._model(tangents, draft, allowance, _COARSE, None if fits else self._penalty)
+        if (
+            values := optimise(mip.form.with_integers_fixed(mip.start(draft.path)), deadline.remaining()).values
+        ) is None:
+            return draft
+
+        def enough(cost: float) -> bool:
+            stalled = deadline.elapsed > _SLOWER_PROOF * incumbent.stall_limit(cost)
+            return stalled or (incumbent.gap > 0 and incumbent.settled_by(cost))
+
+        values = fix_and_optimise(mip.form, values, mip.layout().neighbourhoods(deadline), deadline, enough).values
+        return draft if values is None else self._taken(mip, values)
+
+    def _branch_and_bound(self, draft: Draft, allowance: float, share: float, deadline: Deadline) -> bool:
+        """Say whether it ran to its end. Tangents at the best plan make the model exact for that plan's setups."""
+        report_progress(stage="branch and bound")
+        incumbent, ceiling = self._incumbent, self._priced.bound + allowance
+        is_close = share < _FINE or self._cycles.plant.demand.size <= time_budget.SMALL
+        self._proving.add_around(draft.path, draft.level, self._unit * (1e-9 if is_close else 1e-4), _FINE)
+        mip = self._model(self._proving, draft, allowance, share, None)
+        settings, start = deadline.share(0.98).remaining(), mip.start(draft.path) if incumbent.plan else None
+        found = optimise(mip.form, settings if start is None else tuned(settings, SEARCH_ONLY), start=start)
+        if found.termination == "infeasible" and not incumbent.plan:
+            incumbent.raise_bound(math.inf)
+        if found.bound is not None:
+            incumbent.raise_bound(min(found.bound, ceiling))
+        if found.values is not None:
+            self._levelled(self._taken(mip, found.values), deadline)
+        return found.termination == "optimal"
