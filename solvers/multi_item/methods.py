@@ -83,7 +83,7 @@ def sequence_recursion(problem: MultiItem) -> Result:
 
 @register_method("cycle_recursion", kind="multi_item", supports=(*_ALL, *_UNCERTAIN))
 def cycle_recursion(problem: MultiItem) -> Result:
-    """Under uncertain demand, each item's cheapest path of cycles; for one item, or several that leave capacity free."""
+    """Under uncertain demand, each item's cheapest path of cycles; for items that leave capacity free."""
     from .cycle_relaxation import by_cycle_recursion
 
     return by_cycle_recursion(problem)
