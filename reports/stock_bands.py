@@ -5,6 +5,7 @@ from matplotlib.axes import Axes
 
 from ..data.core.errors import InputError, unknown_name
 from ..data.core.solution import Solution
+from ..data.multi_item import MultiItem
 from .plots import ACCENT, DEMAND, PRODUCTION, SHORTAGE, STOCK, label_periods, prepare_axes
 
 __all__ = ["plot_stock"]
@@ -18,7 +19,7 @@ def plot_stock(solution: Solution, ax: Axes | None = None, *, item: str | None =
     from ..data.multi_item.uncertain import UncertainItem, cycle_starts
 
     problem, plan = getattr(solution, "uncertain", None) or solution.problem, solution.plan
-    if not (service := getattr(plan, "service", None)):
+    if not (isinstance(problem, MultiItem) and plan and (service := plan.service)):
         raise InputError("the picture of stock needs a plan for items with a demand_sd")
     if (name := next(iter(service)) if item is None else item) not in service:
         raise InputError(unknown_name("item with uncertain demand", name, service))

@@ -81,13 +81,9 @@ def catalogue_of(
         if details.panel:
             panel.carry_on(details.panel)
         details.panel = replace(panel, fields=dict(panel.fields))
+    speaks_of_service = not {*panel.fields, *given}.isdisjoint(UNCERTAINTY)
     settle_uncertainty(panel, given, usable=kind == "multi_item" or details is not None)
-    if (
-        "demand_sd" in panel.fields
-        and kind == "multi_item"
-        and not factory
-        and "capacity" not in {*given, *panel.fields}
-    ):
+    if speaks_of_service and kind == "multi_item" and not factory and "capacity" not in {*given, *panel.fields}:
         given |= {"capacity": 0.0, "unit_time": 0.0}
         panel.notes.append("there is no capacity, so each item is planned on its own")
     _settle_fields(panel, given, kind, factory)

@@ -48,6 +48,8 @@ def write_factory_workbook(problem: MultiItem, path: PathLike) -> None:
         if item.demand_sd is not None
     }
     other_law = problem.strategy != "static" or any(item.demand_distribution != "normal" for item in items)
+    # One error for all periods is read as none where there is no demand.
+    other_law |= any(0 in items[names.index(name)].demand and 0 < sd.min() == sd.max() for name, sd in errors.items())
     has_more = rules or other_law or problem.allow_final_backlog or problem.discount != 1
     if varying or crews or has_more or problem.carry_over != keeps_setups:
         raise InputError("this problem has more than the workbook holds; write it as TOML")

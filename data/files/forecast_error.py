@@ -64,7 +64,8 @@ def settle_uncertainty(panel: Panel, given: dict[str, Any], *, usable: bool) -> 
         )
     if (rows := has_target & ~has_error & demand.any(axis=1)).any():
         panel.notes.append(f"the service target of {whose(rows)} was not used: it needs a forecast error")
-    sd = np.where((demand > 0) | (~np.isnan(sd) & (sd.shape[1] > 1)), sd, 0)
+    varies = (sd != sd[:, :1]).any(axis=1, keepdims=True)  # one figure holds only for the periods with demand
+    sd = np.where((demand > 0) | (~np.isnan(sd) & varies), sd, 0)
     sd = np.where(has_sd[:, None], sd, without_noise(np.where(demand > 0, cv * demand, 0), 0))
     is_used = (has_error & (has_target | is_priced) & (demand.any(axis=1) | (sd > 0).any(axis=1)))[:, None]
     for name, table in (("demand_sd", sd), ("service_level", level), ("fill_rate", rate)) if is_used.any() else ():

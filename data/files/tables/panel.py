@@ -20,14 +20,14 @@ from .field_values import UnusableFieldError, field_values, figures, unit_of_fie
 from .left_out import STILL_OPEN, agree_on_units, refuse_bearing, settle_status
 from .measures import Measures, UnknownPeriodError, begins_with_number_word, units_of_series
 from .merged import count_merged_once
-from .numbers import decimal_mark, is_blank, is_number, mostly_numbers, not_a_number
+from .numbers import decimal_mark, is_blank, is_number, mostly_numbers, not_a_number, split_unit
 from .open_orders import DemandLine, days_to_reach, demand_lines, in_weeks_if_scattered, last_days, settle_open_orders
 from .relabel import read_as_flag
 from .roles import Request, is_other_measure
 from .side_tables import add_side_tables, keep_what_is_open
 from .table import Table, read_table
 from .units import Unit, spelled, unit_after_any_name, unit_in_title
-from .words import DUE, field_of, find, is_total, names_item, plain, rank_as, unit_of_time
+from .words import DUE, UNCERTAINTY, field_of, find, is_total, names_item, plain, rank_as, unit_of_time
 
 MAX_PANEL_ENTRIES = 20_000_000
 _ALSO_ITEM_CODES = ("p", "m", "t", "d", "y", "demand", "sales", "forecast", "qty", "plan")  # P1: period or product
@@ -264,6 +264,8 @@ def _entries(table: Table, request: Request) -> Entries:
 
 def _decimal_mark(table: Table, entries: Entries) -> str:
     used = [block.cells for block in (*entries.values, *entries.fields.values())]
+    for name in entries.fields.keys() & UNCERTAINTY:  # 97,5% shows the mark too
+        used.append([split_unit(cell)[0] for cell in entries.fields[name].cells])
     try:
         return decimal_mark(used, table.delimiter)
     except InputError:  # a column of prices may prove the mark, as a column of codes or dates cannot

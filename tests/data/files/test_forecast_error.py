@@ -75,6 +75,13 @@ def test_variances_add_where_periods_are_summed(tmp_path):
     assert problem.items[0].demand_sd == pytest.approx([2 * 7**0.5, 3 * 7**0.5])
 
 
+def test_one_error_is_for_the_periods_with_demand_and_may_have_a_decimal_comma(tmp_path):
+    text = "Item;Week;Demand;Demand sd;Fill rate\na;1;90;7;97,5%\nb;1;9;1;90%\nb;2;0;2;90%\n"
+    (path := tmp_path / "weeks.csv").write_text(text)
+    problem = load(path, kind="multi_item", **COSTS)
+    assert (errors(problem), problem.extensions[0]["rate"]) == ([[7, 0], [1, 2]], 0.975)
+
+
 def test_what_cannot_be_used_leaves_demand_certain_and_is_named(tmp_path):
     problem, notes = noted(factory(tmp_path, "Forecast error,Service level", "20%,", ",95%"))
     assert (problem.is_uncertain, problem.extensions) == (False, ())
