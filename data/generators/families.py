@@ -8,7 +8,7 @@ import numpy as np
 from numpy.random import RandomState
 from pydantic import Field
 
-from ..core.errors import InputError
+from ..core.errors import InputError, check_size
 from ..core.fields import Count, Floats
 
 Size = Annotated[int, Field(ge=1)]
@@ -55,13 +55,21 @@ def multi_item(
     resources: Size = 1,
     lead_time: Count = 0,
     carry_over: bool = False,
+    changeovers: bool = False,
+    families: Count = 0,
 ) -> dict[str, Any]:
     """At a `utilisation` of 1 the capacity just allows every item a setup in every period.
 
     With `levels`, each component goes into up to three items above it, and has a lead time of up to `lead_time`.
+    With `changeovers`, or setup `families`, the resources are parallel lines.
     """
     if max(levels, resources) > items:
         raise InputError(f"{items} items cannot fill {levels} levels and {resources} resources")
+    if changeovers or families:
+        if levels > 1 or lead_time or not (families == 0 or resources <= families <= items):
+            raise InputError("changeovers need one level, no lead time, and families between resources and items")
+        check_size("changeovers", resources * (families or items) ** 2, 1_000_000, "ask for fewer items or families")
+        return _lines(random, items, periods, cycle, utilisation, resources, families)
     if levels > 1 or resources > 1:
         return _factory(random, items, periods, cycle, utilisation, levels, resources, lead_time) | {
             "carry_over": carry_over
@@ -83,6 +91,45 @@ def multi_item(
     load = _steady_rate(np.sum([item["demand"] for item in drawn], axis=0))
     load += sum(item["setup_time"] for item in drawn)
     return {"items": drawn, "capacity": np.ceil(load / utilisation), "carry_over": carry_over}
+
+
+def _lines(
+    random: RandomState, count: int, periods: int, cycle: float, utilisation: float, lines: int, families: int
+) -> dict[str, Any]:
+    """Demand takes `utilisation` of a line's capacity, unless lot for lot on the items' own lines needs more."""
+    groups = families or count
+    group, labels = (
+        np.arange(count) * groups // count,
+        [f"{'family' if families else 'item'} {g + 1}" for g in range(groups)],
+    )
+    demand, own = random.randint(40, 61, (count, periods)), np.arange(groups) % lines
+    can = (random.random_sample((lines, groups)) < 0.6) | (own == np.arange(lines)[:, None])
+    time = random.randint(15, 31, (groups, groups)) if families else random.randint(5, 11, (groups, groups))
+    np.fill_diagonal(time, random.randint(2, 5, groups) if families else 0)
+    items = [
+        {
+            "name": f"item {item + 1}",
+            "demand": demand[item],
+            "holding_cost": int(random.randint(2, 11)),
+            "setup_cost": 0,
+        }
+        | {"resource": f"line {own[g] + 1}", "setup_family": labels[g] if families else None}
+        | {"alternatives": [{"resource": f"line {k + 1}"} for k in np.flatnonzero(can[:, g]) if k != own[g]]}
+        for item, g in enumerate(group)
+    ]
+    resources = []
+    for line in range(lines):
+        mine, made = np.flatnonzero(own[group] == line), np.flatnonzero(can[line]).tolist()
+        work, tour = demand[mine].sum(axis=0), time[group[mine], np.roll(group[mine], -1)].sum()
+        resources.append(
+            {"name": f"line {line + 1}", "initial_setup": f"item {mine[0] + 1}"}
+            | {"capacity": np.maximum(np.ceil(work / utilisation), work + tour)}
+            | {
+                field: {labels[a]: {labels[b]: round(rate * int(time[a, b]), 2) for b in made} for a in made}
+                for field, rate in (("changeover_time", 1), ("changeover_cost", 100 * (cycle / 3) ** 2))
+            }
+        )
+    return {"items": items, "resources": resources}
 
 
 def _factory(

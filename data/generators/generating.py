@@ -28,7 +28,8 @@ def generate(kind: str, /, *, seed: int = 0, **parameters: Any) -> Problem:
     - `lot_sizing`: `periods` 24; `cycle` 4, the economic number of periods between lots; `backlog` false;
       `utilisation`, which adds a capacity that is that busy.
     - `multi_item`: `items` 6; `periods` 12; `cycle` 3; `utilisation` 0.9, where 1 just allows every setup in every
-      period; `levels` 1; `resources` 1; `lead_time` 0, the longest; `carry_over` false.
+      period; `levels` 1; `resources` 1; `lead_time` 0, the longest; `carry_over` false; `changeovers` false, for
+      parallel lines whose changeovers depend on the sequence; `families` 0, to give those by setup family.
     - `life_cycle`: `periods` 4; `branches` 3; `demand_step`.
     - `stochastic_production`: `periods` 4; `max_demand` 3; `capacity` true; `setup` false, for a setup cost in place of
       a quadratic one.

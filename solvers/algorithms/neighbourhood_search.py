@@ -7,6 +7,7 @@ from collections.abc import Callable, Generator, Iterable
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import product
+from math import prod
 from typing import Any
 
 import numpy as np
@@ -207,6 +208,7 @@ class Layout:
     """How a model's columns belong to items and periods, and how its items bear on each other."""
 
     setups: Columns
+    """By item and period, and perhaps by machine."""
     item: Columns
     """By column, as is `period`. Both count from 0, and -1 is none."""
     period: Columns
@@ -216,10 +218,12 @@ class Layout:
     """By resource and item."""
     margin: int
     """The periods before and after a freed setup in which quantities may have to follow it."""
+    ordering: Mask | None = None
+    """The columns that put setups in order. They are free only where setups are, and in the period after."""
 
     def neighbourhoods(self, deadline: Deadline) -> Neighbourhoods:
         """Related items over nearby periods, after Helber and Sahling (2010), until a round of all sizes is in vain."""
-        random, size = np.random.default_rng(deadline.remaining().seed or 0), self.setups.size
+        random, size = np.random.default_rng(deadline.remaining().seed or 0), prod(self.setups.shape[:2])
         kinds = list(product({min(span, self.setups.shape[1]) for span in _SPANS}, {False, self.links.nnz > 0}))
         largest, vain_setups, improved = min(_LARGEST, size / 2), min(size / 2, _MOST_VAIN_SETUPS), True
         while improved:
@@ -239,7 +243,7 @@ class Layout:
 
     def _draw(self, shape: _Shape, random: np.random.Generator) -> Mask:
         """Some setups, and the quantities of the items and periods around them."""
-        count, periods = self.setups.shape
+        count, periods = self.setups.shape[:2]
         span = min(max(shape.span, round(shape.size / count)), periods)
         # A span may overhang the horizon, so that the first and last periods are freed about as often as the others.
         first = np.clip(random.integers(periods) - span // 2, 0, periods - span)
@@ -255,6 +259,8 @@ class Layout:
         following = list(ranked)[: max(_MOST_FOLLOWING // min(span + 2 * self.margin, periods), len(items))]
         near = (self.period >= first - self.margin) & (self.period < first + span + self.margin)
         free: Mask = np.isin(self.item, [*following, -1]) & (near | (self.period < 0))
+        if self.ordering is not None:
+            free &= ~self.ordering | ((self.period >= first) & (self.period <= first + span))
         free[self.setups] = False
         free[self.setups[items, first : first + span]] = True
         return free

@@ -5,7 +5,7 @@ Each stage runs only while there is a gap and there is time. Pyomo is loaded for
 
 from dataclasses import replace
 
-from ...data.core.errors import InputError
+from ...data.core.errors import InputError, UnsupportedError
 from ...data.core.solution import Solution
 from ...data.multi_item import MultiItem, MultiItemPlan
 from ...data.multi_item.costing import decisions
@@ -16,6 +16,7 @@ from ..core.settings import Settings
 from ..solving.problems import recosted
 from . import time_budget
 from .primal_heuristics import Incumbent, bound_and_plan
+from .sequencing import Sequencing
 
 
 def by_hybrid(
@@ -26,6 +27,8 @@ def by_hybrid(
     formulation: str | None,
     prices: bool = False,
 ) -> Solution:
+    if prices and problem.is_routed:
+        raise UnsupportedError("prices are not given for a problem with changeovers or alternative machines")
     incumbent = Incumbent(problem, problem.extensions, settings.gap)
     solution = replace(_by_stages(incumbent, problem, deadline, start, formulation), solver=settings.solver)
     if prices and incumbent.subproblems:
@@ -54,6 +57,8 @@ def _by_stages(
     plain = not (formulation or problem.extensions or problem.is_uncertain)
     if plain and (cause := problem.infeasibility()):
         return recosted(problem, Result(status="infeasible", notes=(cause,)))
+    if problem.is_routed:
+        return _by_sequencing(incumbent, problem, deadline, start, formulation)
     if start is not None and incumbent.plan_holds:
         # It may be the plan for other data. Then its stock is out of date, and other lots may suit its setups better.
         plan = incumbent.problem.plan(*decisions(problem, start))
@@ -75,6 +80,22 @@ def _by_stages(
         from .mip_search import search
 
         if solution := search(incumbent, problem, formulation, start, deadline):
+            return solution
+    with uninterrupted():
+        return recosted(problem, incumbent.result())
+
+
+def _by_sequencing(
+    incumbent: Incumbent, problem: MultiItem, deadline: Deadline, start: MultiItemPlan | None, formulation: str | None
+) -> Solution:
+    """For changeovers and alternative machines."""
+    sequencing = Sequencing(incumbent)
+    sequencing.first_plans(deadline, start)
+    is_answered = incumbent.sure_plan is not None and not formulation
+    if not (is_answered and (deadline.expired or incumbent.settled_by(incumbent.sure_cost))):
+        from .mip_search import search_routed
+
+        if solution := search_routed(sequencing, problem, formulation, start, deadline):
             return solution
     with uninterrupted():
         return recosted(problem, incumbent.result())

@@ -4,6 +4,7 @@ Orders are promised one at a time. Each is exploded down the bill into the lates
 fails it is tried a period later. So nothing is made for an order that cannot be completed.
 """
 
+from dataclasses import replace
 from heapq import heappop, heappush
 from math import floor
 
@@ -13,6 +14,7 @@ from ...data.core.fields import Floats
 from ...data.core.rounding import whole_packs
 from ...data.multi_item.plant import Plant
 from ...data.multi_item.requirements import exploded, longest_chains
+from ...data.multi_item.routes import Routes
 from ..core.deadline import Deadline
 from .requirements import Limits
 
@@ -22,13 +24,16 @@ _Order = list[tuple[int, float]]
 """Periods, each with what is due of one item."""
 
 
-def loaded(plant: Plant, limits: Limits, cover: int, deadline: Deadline, *, dearest_first: bool) -> Floats | None:
+def loaded(
+    plant: Plant, limits: Limits, cover: int, deadline: Deadline, *, dearest_first: bool, routes: Routes | None = None
+) -> Floats | None:
     """Production in lots of about `cover` periods' demand; None if something that may not wait found no room.
 
     That comes first, and then what must be made in the end. Within each, orders go by date, or with `dearest_first` by
     the backlog cost that an hour of work saves. Those that are left when time runs out stay unmet.
+    With `routes`, production is by route, and each lot takes its route's setup time.
     """
-    shop, last = _Shop(plant, limits, cover), plant.periods - 1
+    shop, last = _Shop(plant, limits, cover, routes), plant.periods - 1
     floors = np.maximum.accumulate(limits.least_stock, axis=1) * plant.may_backlog[:, None]
     due = plant.demand + np.diff(floors, axis=1, prepend=0)
     due[:, -1] += plant.final
@@ -87,7 +92,7 @@ def _work(plant: Plant) -> Floats:
 class _Shop:
     """The lots so far, and the stock and time that they leave. Its tables are lists, which are quicker cell by cell."""
 
-    def __init__(self, plant: Plant, limits: Limits, cover: int) -> None:
+    def __init__(self, plant: Plant, limits: Limits, cover: int, routes: Routes | None) -> None:
         firm, self._cover = limits.whole_lots(plant.firm), cover
         self.firm_parts, self.made = plant.dependent_demand(firm), firm.tolist()
         self._free = (plant.initial[:, None] + np.cumsum(plant.receipts + firm, axis=1)).tolist()
@@ -97,6 +102,12 @@ class _Shop:
         self._noise = (1e-13 * exploded(plant, (plant.demand + firm).sum(axis=1) + plant.final)).tolist()
         self._rank = np.argsort(plant.order).tolist()
         self._parts, self._uses = plant.parts_by_item(), plant.uses_by_item()
+        self._routes = [[item] for item in range(len(firm))]
+        if routes is not None:
+            self._uses = replace(plant, unit_time=routes.unit_time, setup_time=routes.setup_time).uses_by_item()
+            for item in routes.item[len(firm) :].tolist():
+                self._routes[item].append(len(self.made))
+                self.made.append([0.0] * plant.periods)
         self._worth_holding = (plant.setup_cost.sum(axis=1) / np.maximum(plant.holding_cost.sum(axis=1), 1e-9)).tolist()
         self._stock_before: dict[int, list[float]] = {}
         self._cells_before: list[tuple[list[float], int, float]] = []
@@ -141,27 +152,30 @@ class _Shop:
 
     def _make(self, item: int, due: int, amount: float, thrifty: bool) -> bool:
         """Add to the last lot if that saves a setup cheaply, or else fill the periods from `due` backwards."""
-        made, lead, pack = self.made[item], self._lead[item], self._pack[item]
+        routes, lead, pack = self._routes[item], self._lead[item], self._pack[item]
         amount = float(whole_packs(amount, pack))
-        if thrifty and amount:
-            reach = max(self._cover - 1, int(min(self._worth_holding[item] / amount, due)))
+        for route in routes if thrifty and amount else ():
+            made, reach = self.made[route], max(self._cover - 1, int(min(self._worth_holding[item] / amount, due)))
             before = next((t for t in range(due, max(due - reach, lead) - 1, -1) if made[t]), None)
-            if before is not None and self._fitting(item, before, thrifty) >= amount:
-                self._add(item, before, amount)
+            if before is not None and self._fitting(item, route, before, thrifty) >= amount:
+                self._add(item, route, before, amount)
                 return True
         for t in range(due, lead - 1, -1):
-            if (fitting := self._fitting(item, t, thrifty)) > self._noise[item]:
-                least = 0 if made[t] else float(whole_packs(self._least[item][t], pack))
-                if fitting >= least:
-                    self._add(item, t, lot := min(max(amount, least), fitting))
-                    if (amount := amount - lot) <= self._noise[item]:
-                        return True
+            if len(routes) > 1:  # a split costs a setup
+                routes = sorted(self._routes[item], key=lambda one: self._fitting(item, one, t, thrifty) < amount)
+            for route in routes:
+                if (fitting := self._fitting(item, route, t, thrifty)) > self._noise[item]:
+                    least = 0 if self.made[route][t] else float(whole_packs(self._least[item][t], pack))
+                    if fitting >= least:
+                        self._add(item, route, t, lot := min(max(amount, least), fitting))
+                        if (amount := amount - lot) <= self._noise[item]:
+                            return True
         return False
 
-    def _fitting(self, item: int, arrival: int, thrifty: bool) -> float:
+    def _fitting(self, item: int, route: int, arrival: int, thrifty: bool) -> float:
         """The most that can be added to a lot, in whole packs."""
-        t, is_new, most = arrival - self._lead[item], not self.made[item][arrival], 1e300
-        for resource, unit_time, setup_time in self._uses[item]:
+        t, is_new, most = arrival - self._lead[item], not self.made[route][arrival], 1e300
+        for resource, unit_time, setup_time in self._uses[route]:
             room = self._room[resource][t] - setup_time * is_new + (0 if thrifty else self._overtime[resource][t])
             if room < 0:
                 return 0.0
@@ -169,9 +183,9 @@ class _Shop:
                 most = room / unit_time
         return pack * floor(most / pack * (1 + 1e-14)) if (pack := self._pack[item]) and most < 1e200 else most
 
-    def _add(self, item: int, arrival: int, lot: float) -> None:
-        made, t = self.made[item], arrival - self._lead[item]
-        for resource, unit_time, setup_time in self._uses[item]:
+    def _add(self, item: int, route: int, arrival: int, lot: float) -> None:
+        made, t = self.made[route], arrival - self._lead[item]
+        for resource, unit_time, setup_time in self._uses[route]:
             room = self._room[resource]
             self._cells_before.append((room, t, room[t]))
             room[t] -= unit_time * lot + setup_time * (not made[arrival])

@@ -25,7 +25,7 @@ _UNCERTAIN = ("demand_sd", "static_dynamic")
 _ON_A_MODEL = (*_ALL, *ROUTING, *_UNCERTAIN)
 
 
-@register_method("hybrid", kind="multi_item", supports=(*_ALL, *_UNCERTAIN), uses_solver=True, uses_start=True)
+@register_method("hybrid", kind="multi_item", supports=_ON_A_MODEL, uses_solver=True, uses_start=True)
 def hybrid(
     problem: MultiItem,
     settings: Settings,
@@ -136,7 +136,5 @@ class MultiItemStrategy(Strategy):
         """A small model is solved sooner without, unless a time limit may leave it with no bound."""
         from .mip_search import stages_for
 
-        if hasattr(model, "routes"):
-            return None
         is_small = len(model.item) * len(model.periods) <= SMALL
         return None if is_small and settings.time_limit is None else stages_for(model)

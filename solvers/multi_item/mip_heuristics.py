@@ -35,14 +35,14 @@ def fix_and_optimise(
 
 def by_relax_and_fix(model: Model, settings: Settings, window: int) -> Solution:
     def run(form: MatrixForm, settings: Settings, _: Floats | None) -> SolverResult:
-        return search.relax_and_fix(form, _decided(form), Deadline(settings), window)
+        return search.relax_and_fix(form, decided_columns(form), Deadline(settings), window)
 
     return replace(solve_model(_checked(model, window), settings, search=run), method="relax_and_fix")
 
 
 def by_fix_and_optimise(model: Model, settings: Settings, start: MultiItemPlan | None, window: int) -> Solution:
     def run(form: MatrixForm, settings: Settings, start: Floats | None) -> SolverResult:
-        return improved(form, _decided(form), window, Deadline(settings), start, _binaries(form))
+        return improved(form, decided_columns(form), window, Deadline(settings), start, _binaries(form))
 
     return replace(solve_model(_checked(model, window), settings, start, search=run), method="fix_and_optimise")
 
@@ -62,7 +62,7 @@ def completed(form: MatrixForm, start: Floats, deadline: Deadline) -> Floats | N
     return search.completed(form, _binaries(form), start, deadline)
 
 
-def _decided(form: MatrixForm) -> Columns:
+def decided_columns(form: MatrixForm) -> Columns:
     """What a window decides, with a column for each period. On routes, an item's own setup only follows its lot."""
     model, setups = form.model, setup_columns(form)
     if not hasattr(model, "routes"):
@@ -76,7 +76,7 @@ def _decided(form: MatrixForm) -> Columns:
 
 def _binaries(form: MatrixForm) -> Columns:
     if hasattr(form.model, "routes"):
-        return _decided(form).ravel()
+        return decided_columns(form).ravel()
     return np.union1d(setup_columns(form), setup_columns(form, "carried_over"))
 
 

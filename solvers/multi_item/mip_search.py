@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
-from itertools import pairwise
+from itertools import cycle, islice, pairwise
 
 import numpy as np
 
@@ -27,7 +27,8 @@ from ...formulations.core.extending import only_restricts, rules_on
 from ...formulations.core.matrix_form import MatrixForm, SolverResult
 from ...formulations.core.registry import Model, formulations_of
 from ...formulations.lot_sizing.parameters import set_needs
-from ...formulations.multi_item import read_plan
+from ...formulations.multi_item import read_plan, write_plan
+from ...formulations.multi_item.families import family_relaxation
 from ...formulations.multi_item.setup_path import Run, path_model
 from ..algorithms import neighbourhood_search
 from ..algorithms.neighbourhood_search import SEARCH_ONLY, Columns, Layout, general_integers, tuned
@@ -40,14 +41,16 @@ from ..solving.big_m_validation import Runner
 from ..solving.models import fitted, plan_values, solve_model
 from ..solving.window_heuristics import START_UNUSED
 from . import time_budget
-from .mip_heuristics import completed, setup_columns
+from .mip_heuristics import completed, decided_columns, setup_columns
 from .primal_heuristics import Incumbent, bound_and_plan
 from .pruning import runs_within
 from .relaxation import SubproblemSolution
 from .requirements import Limits, echelon_demand
+from .sequencing import Sequencing
 from .uncertain_stages import plan_under_uncertainty
 
 _FEW_NODES = {"mip_max_nodes": 500, "mip_pscost_minreliable": 0}
+_LARGE_LP = {"solver": "ipx"}
 _HOPELESS_GAP = 0.02
 _NOT_BUILT = "what was left of the time limit was too short to build the next model"
 
@@ -65,6 +68,38 @@ def search(
             raise
         incumbent.notes.append(f"the search stopped at a size limit: {error}")
     return None
+
+
+def search_routed(
+    sequencing: Sequencing, problem: MultiItem, formulation: str | None, start: MultiItemPlan | None, deadline: Deadline
+) -> Solution | None:
+    """As `search` does: a bound, annealing, and then the whole model if that has a chance or is needed."""
+    incumbent, pairs = sequencing.incumbent, sequencing.pairs
+    is_needed = bool(formulation) or not incumbent.plan_holds
+    if incumbent.bound_holds and pairs > time_budget.FEW_PAIRS:
+        _bound_by_families(incumbent, deadline.share(time_budget.ROUTED_BOUND_SHARE))
+    may_help = is_needed or incumbent.plan is None or time_budget.model_may_help(pairs, deadline)
+    sequencing.anneal(deadline.share(0.3 if is_needed else 0.5 if may_help else 1), until_deadline=not may_help)
+    if not may_help or (not is_needed and incumbent.plan and (incumbent.settled or deadline.expired)):
+        return None
+    if start is not None and not is_needed and problem.evaluate(start).feasible:
+        start = None  # it has been offered
+    try:
+        return _search_whole_model(incumbent, problem, formulation, start, deadline)
+    except SizeLimitError as error:
+        if formulation or not incumbent.bound_holds:
+            raise
+        incumbent.notes.append(f"the search stopped at a size limit: {error}")
+    return None
+
+
+def _bound_by_families(incumbent: Incumbent, deadline: Deadline) -> None:
+    report_progress(stage="bound")
+    with suppress(SizeLimitError):
+        if (form := _compiled(incumbent, partial(family_relaxation, incumbent.problem), deadline)) is not None:
+            result = optimise(form.relaxed(), tuned(deadline.remaining(), _LARGE_LP))
+            if result.termination == "optimal" and result.bound is not None:
+                incumbent.raise_bound(result.bound)
 
 
 def _search_plain(incumbent: Incumbent, deadline: Deadline) -> None:
@@ -122,16 +157,21 @@ def stages_for(model: Model) -> tuple[Runner, Runner] | None:
     """The default method's heuristic and exact run for a user's model, if rules or edits restrict it and do no more."""
     blocks = built_blocks(model)
     rules = [{**entry, "item": name} for name, block in model.item.items() for entry in rules_on(block)]
-    if not (rules or any(record_of(block).edits(block).tightened for block in blocks)) or not only_restricts(model):
+    is_routed = hasattr(model, "routes")  # a solver alone may find no plan for it, whatever the edits
+    is_restricted = rules or any(record_of(block).edits(block).tightened for block in blocks)
+    if not (is_routed or (is_restricted and only_restricts(model))):
         return None
 
     def run(form: MatrixForm, settings: Settings, start: Floats | None) -> SolverResult:
         deadline, incumbent = Deadline(settings), Incumbent(problem_of(model), rules, settings.gap, edited=True)
         if incumbent.problem.is_uncertain:
             plan_under_uncertainty(incumbent, rules, None, deadline, alone=False)
+        elif is_routed:
+            (sequencing := Sequencing(incumbent)).first_plans(deadline.share(0.3))
+            sequencing.anneal(deadline.share(0.3))
         else:
             bound_and_plan(incumbent, deadline)
-        return _heuristic(incumbent, True, form, deadline.remaining(), start)
+        return _heuristic(incumbent, only_restricts(model), form, deadline.remaining(), start)
 
     return run, _solved_whole
 
@@ -217,7 +257,9 @@ def _needs_heuristics(incumbent: Incumbent) -> bool:
 def _improved(incumbent: Incumbent, form: MatrixForm, start: Floats | None, deadline: Deadline) -> Floats | None:
     """The cheapest of the first plans that the model admits, or else that of relax-and-fix; then fix-and-optimise."""
     problem, plant, setups = incumbent.problem, incumbent.relaxation.plant, setup_columns(form)
-    if plant.demand.size <= time_budget.SMALL:
+    if problem.is_routed and len(decided_columns(form).flat) <= time_budget.FEW_PAIRS:
+        return incumbent.plan and _fitted(incumbent.plan, problem, form, deadline)
+    if plant.demand.size <= time_budget.SMALL and not problem.is_routed:
         return None
     report_progress(stage="fix and optimise")
     deadline = deadline.share(time_budget.heuristic_share(deadline, plant.demand.size))
@@ -230,20 +272,22 @@ def _improved(incumbent: Incumbent, form: MatrixForm, start: Floats | None, dead
         found.append(_fitted(incumbent.plan, problem, form, deadline.share(0.3)))
         draft = draft or (incumbent.plan if found[-1] is None else None)
     plans = [values for values in found if values is not None]
-    if draft is not None:
+    if draft is not None and problem.is_routed:
+        plans += [] if plans or (mended := _mended(draft, form, deadline.share(0.5))) is None else [mended]
+    elif draft is not None:
         lots = decisions(problem, draft)[0] > 0
         mended = neighbourhood_search.with_more_setups(form, setups, lots, deadline if plans else deadline.share(0.7))
         plans += [] if mended is None else [mended]
     values = min(plans, key=form.objective, default=None)
     if values is None:
-        values = neighbourhood_search.relax_and_fix(form, setups, deadline, FIXING_WINDOW).values
+        values = neighbourhood_search.relax_and_fix(form, decided_columns(form), deadline, FIXING_WINDOW).values
     if values is None:
         return None
 
     layout, has_packs = layout_of(form, plant), general_integers(form).any()
 
     def enough(cost: float) -> bool:
-        return incumbent.settled_by(cost) or deadline.elapsed > incumbent.stall_limit(cost)
+        return incumbent.settled_by(cost) or (not problem.is_routed and deadline.elapsed > incumbent.stall_limit(cost))
 
     with whole_problem(form):
         if has_packs:
@@ -263,7 +307,40 @@ def layout_of(form: MatrixForm, plant: Plant) -> Layout:
         places.append((row.get(id(block), -1), periods.get(index[-1] if isinstance(index, tuple) else index, -1)))
     item, period = np.array(places).T
     links, uses = (plant.usage + plant.usage.T).tocsr(), (plant.unit_time + plant.setup_time) > 0
-    return Layout(setup_columns(form), item, period, links, uses, margin=2 + int(plant.lead.max()))
+    layout = Layout(setup_columns(form), item, period, links, uses, margin=2 + int(plant.lead.max()))
+    return _on_routes(layout, form) if hasattr(form.model, "routes") else layout
+
+
+def _on_routes(layout: Layout, form: MatrixForm) -> Layout:
+    """An item has a setup on each of its machines, and the sequences follow wherever setups are freed."""
+    model, column = form.model, form.column_of
+    blocks, ordering = list(model.item.values()), np.zeros_like(form.integer)
+    width = max(len(getattr(block, "machines", [None])) for block in blocks)
+    setups = np.repeat(layout.setups[:, :, None], width, axis=2)
+    for row, block in enumerate(blocks):
+        for place, machine in enumerate(islice(cycle(getattr(block, "machines", ())), width)):
+            setups[row, :, place] = [column[id(model.set_up_for[machine, block.index(), t])] for t in model.periods]
+    for name in ("changeover", "commodity", "position"):
+        ordering[[column[id(one)] for one in getattr(model, name, {}).values() if id(one) in column]] = True
+    return replace(layout, setups=setups, ordering=ordering)
+
+
+def _mended(plan: MultiItemPlan, form: MatrixForm, deadline: Deadline) -> Floats | None:
+    """For a routed plan that the model rejects: any plan with its changeovers, or with the few more that are needed."""
+    values, columns = _written(plan, form), decided_columns(form).ravel()
+    cost = np.zeros(len(values))
+    cost[columns] = values[columns] < 0.5
+    nearest = replace(form, cost=cost, hessian=None)
+    found = optimise(nearest, tuned(deadline.remaining(), {"mip_max_improving_sols": 1})).values
+    return None if found is None else completed(form, found, deadline)
+
+
+def _written(plan: MultiItemPlan, form: MatrixForm) -> Floats:
+    form.clear_values()
+    write_plan(form.model, problem_of(form.model), plan)
+    values = form.read_values()
+    form.clear_values()
+    return values
 
 
 def _branch_and_bound(incumbent: Incumbent, deadline: Deadline) -> None:
@@ -334,6 +411,8 @@ def _fitted(plan: MultiItemPlan, problem: MultiItem, form: MatrixForm, deadline:
 
 
 def _with_setups_of(plan: MultiItemPlan, problem: MultiItem, form: MatrixForm, deadline: Deadline) -> Floats | None:
+    if problem.is_routed:
+        return completed(form, _written(plan, form), deadline)
     made, setup, carried = decisions(problem, plan)
     values = np.full(len(form.cost), np.nan)
     values[setup_columns(form)] = setup + carried

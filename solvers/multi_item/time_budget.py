@@ -23,6 +23,10 @@ SMALL = 60
 LEAST_STALL_LIMIT = 0.7
 """At this size, or with a stall limit of so few seconds, the solver needs no help from fix-and-optimise."""
 
+FEW_PAIRS = 600
+"""With so few changeovers times periods, the solver needs no help but a first plan."""
+ROUTED_BOUND_SHARE = 0.5
+
 _MOST_SETUPS_IN_GAP = 2.5  # a wider gap tells of a weak bound more than of a long proof
 
 
@@ -46,3 +50,8 @@ def uncertain_formulation(problem: MultiItem) -> str:
 def heuristic_share(deadline: Deadline, size: int) -> float:
     """All of the time, if the rest would not do for the strong model's first LP."""
     return HEURISTIC_SHARE if deadline.left >= (size / 500) ** 2 / (1 - HEURISTIC_SHARE) else 1.0
+
+
+def model_may_help(pairs: int, deadline: Deadline) -> bool:
+    """Whether a model with so many changeovers times periods would do more with the time than annealing does."""
+    return pairs <= max(FEW_PAIRS, 400 * deadline.left**0.5)
