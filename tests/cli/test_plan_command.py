@@ -50,7 +50,7 @@ def test_the_workbook_has_whole_units_dates_and_filters_and_is_read_back(tmp_pat
     source, out = ROOT / "benchmarks" / "workbooks" / "trolleys.xlsx", tmp_path / "plan.xlsx"
     assert run("plan", source, "--time-limit", 1, "--out", out).exit_code == 0
     book = CalamineWorkbook.from_path(out)
-    header, *rows = book.get_sheet_by_name("orders").to_python()
+    header, *rows = book.get_sheet_by_name("orders", load_merged_cells=False).to_python()
     orders = [dict(zip(header, row, strict=True)) for row in rows]
     assert all(order["quantity"] % 1 == 0 for order in orders if order["action"] == "make")
     assert all(isinstance(order["release"], date) and order["description"] for order in orders)

@@ -60,14 +60,9 @@ def cells_without_value(content: bytes, sheet: int) -> list[tuple[int, int, str]
 
 
 def merged_areas(content: bytes, sheet: int) -> Iterator[Area]:
-    """Of an OpenDocument or binary workbook. The library gives those of the others."""
+    """Of an OpenDocument workbook. The library gives those of the others."""
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
-        if "xl/workbook.bin" in archive.namelist():
-            for kind, body in _xlsb_sheet(archive, archive.read("xl/workbook.bin"), sheet):
-                if kind == 176:  # BrtMergeCell
-                    top, bottom, left, right = struct.unpack_from("<4I", body)
-                    yield (top, left), (bottom, right)
-        elif b"-spanned=" in (text := archive.read("content.xml")):
+        if b"-spanned=" in (text := archive.read("content.xml")):
             for top, left, cell in _ods_cells(text, sheet):
                 rows, columns = (int(cell.get(f"{_TABLE}number-{way}-spanned", 1)) for way in ("rows", "columns"))
                 if rows * columns > 1:

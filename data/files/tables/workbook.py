@@ -153,7 +153,7 @@ def saved_sheet(content: bytes) -> list[list[str]]:
     with _opened(content) as book:
         if book.sheet_names[:1] != ["plan"] or cells_without_value(content, 0):
             return []
-        rows = book.get_sheet_by_index(0).to_python()
+        rows = _values(book, "plan")
         return [[value if isinstance(value, str) else _text(value) for value in row] for row in rows]
 
 
@@ -166,15 +166,19 @@ def saved_sheets(content: bytes, names: tuple[str, ...]) -> dict[str, list[dict[
         return value if isinstance(value, str | int) else _text(value)
 
     with _opened(content) as book:
-        sheets = {name: book.get_sheet_by_name(name).to_python() for name in names if name in book.sheet_names}
+        sheets = {name: _values(book, name) for name in names if name in book.sheet_names}
     return {
         name: [dict(zip(rows[0], map(cell, row), strict=True)) for row in rows[1:] if any(row)]
         for name, rows in sheets.items()
     }
 
 
+def _values(book: Any, name: str, rows: int | None = None) -> Any:
+    return book.get_sheet_by_name(name, load_merged_cells=False).to_python(nrows=rows)
+
+
 def _top(book: Any, name: str) -> Top:
-    return [list(map(_text, row)) for row in book.get_sheet_by_name(name).to_python(nrows=SEARCHED_ROWS)]
+    return [list(map(_text, row)) for row in _values(book, name, SEARCHED_ROWS)]
 
 
 def _choose(tops: dict[str, Top], names: list[str], target: str) -> str:
@@ -197,7 +201,14 @@ def _choose(tops: dict[str, Top], names: list[str], target: str) -> str:
 
 
 def _grid(book: Any, content: bytes, name: str, options: TableOptions) -> Grid:
-    sheet = book.get_sheet_by_name(name)
+    from python_calamine import MergedCellsNotSupported
+
+    try:
+        sheet = book.get_sheet_by_name(name, load_merged_cells=True)
+        areas = sheet.merged_cell_ranges
+    except MergedCellsNotSupported:
+        sheet = book.get_sheet_by_name(name, load_merged_cells=False)
+        areas = merged_areas(content, book.sheet_names.index(name))
     if sheet.end is not None:
         check_table_size(sheet.end[0] + 1, (sheet.end[0] + 1) * (sheet.end[1] + 1))
     grid = Grid(
@@ -211,8 +222,7 @@ def _grid(book: Any, content: bytes, name: str, options: TableOptions) -> Grid:
     for row, column, unit in units_in_formats(content, book.sheet_names.index(name)):
         if row < len(grid.rows) and column < len(cells := grid.rows[row]) and type(cells[column]) is Stored:
             cells[column] = Formatted.of(cells[column], unit)
-    areas = sheet.merged_cell_ranges
-    mark_merged(grid, merged_areas(content, book.sheet_names.index(name)) if areas is None else areas)
+    mark_merged(grid, areas)
     return grid
 
 

@@ -86,7 +86,9 @@ def test_other_formats(tmp_path):
     path = rewritten(ods(tmp_path, last), "content.xml", lambda text: text.replace(b'office:value="80"', spanned))
     with pytest.raises(InputError, match="80 is merged over C6:C7"):
         load(path, **COSTS)
-    merge = bytes([176 % 128 + 128, 1, 16]) + struct.pack("<4I", 2, 3, 0, 0)
-    path = rewritten(xlsb(tmp_path, 5, struct.pack("<d", 70)), "xl/worksheets/sheet1.bin", lambda data: data + merge)
+    # BrtBeginMergeCells, BrtMergeCell and BrtEndMergeCells, which precede the three bytes that end a sheet
+    merge = struct.pack("<3BI3B4I3B", 177, 1, 4, 1, 176, 1, 16, 2, 3, 0, 0, 178, 1, 0)
+    path = xlsb(tmp_path, 5, struct.pack("<d", 70))
+    path = rewritten(path, "xl/worksheets/sheet1.bin", lambda data: data[:-3] + merge + data[-3:])
     with pytest.raises(InputError, match="120 is merged over A3:A4"):
         load(path, **COSTS)
