@@ -2,6 +2,8 @@
 
 import csv
 import io
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -37,6 +39,12 @@ class Columns:
 
     def text(self, name: str) -> list[str]:
         return list(map(str, self._table.columns[find("the column", name, self._table.names)]))
+
+    def part(self, rows: Sequence[int], headers: Mapping[str, str]) -> "Columns":
+        """Some rows, by position, of the columns that `headers` gives new names. It shares the notes."""
+        cells = [[column[row] for row in rows] for column in map(self.text, headers)]
+        numbers = [self.rows[row] for row in rows]
+        return Columns(replace(self._table, names=list(headers.values()), columns=cells, rows=numbers), self._decimal)
 
     def numbers(self, name: str, blank: float | None = None) -> Floats:
         """A blank cell is an error, unless `blank` gives its value. `10%` is 0.1, and a scale in the header counts."""

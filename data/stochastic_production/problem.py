@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping, Sequence
 from functools import cache, cached_property
 from numbers import Integral
-from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -66,6 +66,7 @@ class StochasticProduction(Problem):
     """
 
     model_config = ConfigDict(json_schema_extra=_allow_periods)
+    whole_lots: ClassVar[bool] = True
 
     kind: Literal["stochastic_production"] = "stochastic_production"
     demand: Annotated[Coerced[tuple[Distribution, ...]], BeforeValidator(read_forecast)] = ()
@@ -120,7 +121,9 @@ class StochasticProduction(Problem):
             branches_by_period(self.branching, [True] * self.periods)
         if self.period_labels is not None and len(self.period_labels) != self.periods:
             raise ValueError(f"period_labels has {len(self.period_labels)} entries but needs {self.periods}")
-        if odd := [limit for limit in self._by_period("capacity") if limit is not None and limit % 1]:
+        if odd := [
+            limit for limit in self._by_period("capacity") if limit is not None and limit % 1 and self.whole_lots
+        ]:
             raise ValueError(f"capacity: must be whole, as production is, not {odd[0]:g}")
         if self.demand and common_denominator(self.initial_inventory) is None:
             raise ValueError(f"initial_inventory: must have at most four decimals, not {self.initial_inventory}")
@@ -239,7 +242,7 @@ class StochasticProduction(Problem):
         tree, periods, terminal = self.tree(), self.period_costs, self.terminal_cost
         deciding, closing = period_nodes(self, tree), tree.stages[1:]
         lots, counts = np.concatenate(deciding), list(map(len, deciding))
-        rules = SideConstraints.none(tree, self.initial_inventory).with_batch(lots, 1.0)
+        rules = SideConstraints.none(tree, self.initial_inventory).with_batch(lots, float(self.whole_lots))
         rules = rules.with_lot_limit(lots, (1, 0), np.repeat([costs.capacity for costs in periods], counts))
         rules = rules if self.may_backlog else rules.with_stock_limit(np.concatenate(closing), (0, 1), 0)
 
@@ -276,7 +279,7 @@ class StochasticProduction(Problem):
             tuple(terms),
             seen_first=self.demand_seen_first,
             may_backlog=self.may_backlog,
-            whole_lots=True,
+            whole_lots=self.whole_lots,
             stock_pays=terminal is not None and is_unbounded(self, within_capacity=False),
         )
 

@@ -58,7 +58,8 @@ def useful_stock(problem: "StochasticProduction", tree: ScenarioTree) -> Floats:
     """The same in units, for each node that decides a lot."""
     ahead: Floats = tree.largest_below(tree.cumulative_demand) - tree.cumulative_demand
     unit = problem.fitting_steps
-    ahead = (np.rint(ahead * unit) + unit - 1) / unit if unit else ahead + 1
+    if problem.whole_lots:
+        ahead = (np.rint(ahead * unit) + unit - 1) / unit if unit else ahead + 1
     return ahead + _last_bend(problem)
 
 

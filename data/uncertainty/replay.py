@@ -14,7 +14,7 @@ from ..core.problem import FlowPlan
 from ..rules import rule_of
 from .scenario_tree import ScenarioTree
 from .scenario_tree.paths import check_path_count
-from .scenario_tree.reading import paths_of
+from .scenario_tree.reading import check_one_item, paths_of
 from .scenario_tree.tree import Nodes, node_array
 from .simulation import Draws, Estimate, Mean
 from .stochastic_lot_sizing import BACKLOG, Flags, extended_lots
@@ -106,7 +106,7 @@ class Sample:
         if runs is not None:
             raise InputError("runs does not apply beside paths, each of which is played once")
         try:
-            found = paths_of(paths)
+            check_one_item(found := paths_of(paths))
         except InputError as error:
             raise type(error)(error if str(error).startswith("paths") else f"paths: {error}") from None
         count, length = found.demand.shape

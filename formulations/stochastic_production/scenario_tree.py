@@ -195,7 +195,7 @@ def _priced(problem: StochasticProduction, surplus: int | None, first_production
 
 def _add_whole_cover(model: Model, problem: StochasticProduction) -> None:
     """A demand that is just above a whole number takes another unit, which a solver's tolerance would spare."""
-    if problem.may_backlog or not problem.scenarios:
+    if problem.may_backlog or not (problem.scenarios and problem.whole_lots):
         return
     over = problem.stochastic_lot_sizing().unmet_in_steps(1) % 1
     if nodes := [n for n in np.flatnonzero((over > 0) & (over < _UNSEEN)).tolist() if n]:

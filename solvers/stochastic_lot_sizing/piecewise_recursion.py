@@ -42,6 +42,8 @@ class Forest(NamedTuple):
     opening: Floats
     """By root, its level."""
     first: int = 0
+    least: Floats | None = None
+    """By node, the level that its lot must reach, if that is not the problem's own."""
 
     @classmethod
     def of(cls, lots: StochasticLotSizing) -> Self:
@@ -192,7 +194,7 @@ def rounding_noise(lots: StochasticLotSizing) -> float:
 
 def forest_optimum(lots: StochasticLotSizing, forest: Forest) -> tuple[Floats, Floats]:
     """Each root's least cost, and the production at each node, without the make-up runs."""
-    least, parent = _least_levels(lots, forest), forest.parent
+    least, parent = _least_levels(lots, forest) if forest.least is None else forest.least, forest.parent
     to_go: list[Lines] = []
     decisions = []
     for stage, nodes in reversed(list(enumerate(forest.stages, forest.first))):

@@ -1,8 +1,8 @@
-"""Paths of demand, and the tree that they make: as they are, or reduced to a branching by exact k-means."""
+"""Paths of demand, and the tree that they make: as they are, or reduced to a branching by k-means."""
 
 import re
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Self
 
 import numpy as np
@@ -11,7 +11,17 @@ from numpy.typing import ArrayLike
 from ...core.errors import InputError, check_size
 from ...core.fields import MAX_MAGNITUDE, Floats
 from .discretising import Branching, branches_by_period, checked_branching
-from .tree import PROBABILITY_TOLERANCE, Nodes, Reduction, ScenarioTree, check_cost_names, check_tree_size, number_list
+from .joint_clusters import joint_clusters
+from .tree import (
+    PROBABILITY_TOLERANCE,
+    Nodes,
+    Reduction,
+    ScenarioTree,
+    as_arguments,
+    as_columns,
+    check_tree_size,
+    number_list,
+)
 
 MAX_PATH_DEMANDS = 20_000_000
 
@@ -40,37 +50,59 @@ class Paths:
     demand: Floats
     probability: Floats
     costs: Mapping[str, Floats]
+    item_demand: Mapping[str, Floats] = field(default_factory=dict)
+    """Of joint paths, whose `demand` is the total."""
 
     @classmethod
     def of(
         cls, paths: Any, probabilities: ArrayLike | None = None, weights: ArrayLike | None = None, **costs: Any
     ) -> Self:
-        check_cost_names(costs)
-        demand, prices = _table("demand", paths), {name: _table(name, table) for name, table in costs.items()}
-        for name, table in prices.items():
+        tables = {name: _table(name, table) for name, table in as_columns(paths, costs).items()}
+        first, demand = next(iter(tables.items()))
+        for name, table in tables.items():
             if table.shape != demand.shape:
-                raise InputError(f"{name} needs an entry for each path and period, as the demand has")
-        return cls(demand, _probabilities(len(demand), probabilities, weights), prices)
+                raise InputError(f"{name} needs an entry for each path and period, as the {first} has")
+        return cls._of_tables(tables, _probabilities(len(demand), probabilities, weights))
 
     @classmethod
     def of_tree(cls, tree: ScenarioTree) -> Self:
         check_path_count(len(tree.leaves), tree.periods)
         nodes = tree.histories(tree.leaves)
-        costs = {name: values[nodes] for name, values in tree.costs.items()}
-        return cls(tree.demand[nodes], tree.probability[tree.leaves], costs)
+        tables = {name: values[nodes] for name, values in tree.columns.items()}
+        return cls._of_tables(tables, tree.probability[tree.leaves])
+
+    @classmethod
+    def _of_tables(cls, tables: Mapping[str, Floats], probability: Floats) -> Self:
+        costs = as_arguments(tables)
+        if not isinstance(demand := costs.pop("demand"), dict):
+            return cls(demand, probability, costs)
+        total = np.sum(list(demand.values()), axis=0)
+        check_size("demands on paths", total.size * len(demand), MAX_PATH_DEMANDS, "use fewer paths")
+        return cls(total, probability, costs, demand)
 
     def tree(self, branching: Branching = None) -> ScenarioTree:
         """Period by period, the paths of each node are split among its children, which hold their means."""
         count, periods = self.demand.shape
         counts = None if branching is None else branches_by_period(checked_branching(branching), [True] * periods)
-        tables = {"demand": self.demand, **self.costs}
+        tables = as_columns(self.item_demand or self.demand, self.costs)
+        demands = {name: table for name, table in tables.items() if name not in self.costs}
+        variance = np.array(
+            [self.probability @ ((one - self.probability @ one) ** 2).sum(axis=1) for one in demands.values()]
+        )
+        varies = np.array([np.ptp(table, axis=0).any() for table in demands.values()])
+        scale = np.sqrt(np.where(varies & (variance > 0), variance, 1))[:, None]
         parents, reach, columns = [np.array([-1])], [np.ones(1)], {name: [np.zeros(1)] for name in tables}
-        at, nodes, squares = np.zeros(count, dtype=np.intp), 1, 0.0
-        for period, demand in enumerate(self.demand.T):
+        at, nodes, squares = np.zeros(count, dtype=np.intp), 1, np.zeros(len(demands))
+        for period in range(periods):
+            shown = np.array([table[:, period] for table in demands.values()])
             if counts is None:
                 child = _alike(at, [table[:, period] for table in tables.values()])
-            else:
-                child = clusters(at, demand, self.probability, counts[period])
+            elif varies.sum() <= 1:
+                child = clusters(at, shown[varies.argmax()], self.probability, counts[period])
+            else:  # in its own standard deviations, no item counts for more because of its units
+                work = count * min(counts[period], count)
+                check_size("paths times branches in a period", work, MAX_CLUSTERED, "use fewer of either")
+                child = joint_clusters(at, shown / scale, self.probability, counts[period])
             member = np.unique(child, return_index=True)[1]
             parents.append(at[member])
             reach.append(np.bincount(child, self.probability).astype(float))
@@ -79,7 +111,7 @@ class Paths:
                 own = table[member, period]
                 shift = np.bincount(child, self.probability * (table[:, period] - own[child])) / reach[-1]
                 columns[name].append(np.maximum(own + shift, 0))
-            squares += self.probability @ (demand - columns["demand"][-1][child]) ** 2
+            squares += (shown - [columns[name][-1][child] for name in demands]) ** 2 @ self.probability
             at, nodes = nodes + child, nodes + len(member)
             check_tree_size(
                 nodes,
@@ -87,12 +119,11 @@ class Paths:
                 if counts is None
                 else None,
             )
-        by_node: dict[str, Any] = {name: np.concatenate(parts) for name, parts in columns.items()}
+        by_node = as_arguments({name: np.concatenate(parts) for name, parts in columns.items()})
         tree = ScenarioTree(np.concatenate(parents), np.concatenate(reach), **by_node)
         if counts is not None:
-            variance = float(self.probability @ ((self.demand - self.probability @ self.demand) ** 2).sum(axis=1))
-            kept = max(1 - float(squares) / variance, 0.0) if squares else 1.0
-            tree.reduction = Reduction(count, counts, float(np.sqrt(squares)), kept)
+            lost = float((squares / scale[:, 0] ** 2).sum() / max(varies.sum(), 1))
+            tree.reduction = Reduction(count, counts, float(np.sqrt(squares.sum())), max(1 - lost, 0.0))
         return tree
 
 
@@ -108,6 +139,7 @@ def tree_from_paths(
 
     With `branching`, similar ones do too, and the tree's `reduction` says how far that moved them. `weights` are
     probabilities that need not add up to 1. A cost, such as `unit_cost`, is a table of the same shape as `paths`.
+    For a joint tree, `paths` maps each item to its table, and the same row of each is one scenario.
     """
     return Paths.of(paths, probabilities, weights, **costs).tree(branching)
 

@@ -1,10 +1,10 @@
 """A scenario tree as a field of a problem."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Annotated, Any
 
-from pydantic import ConfigDict, PlainSerializer, PlainValidator
+from pydantic import ConfigDict, PlainSerializer, PlainValidator, WrapValidator
 
 from ...core.errors import InputError
 from ...core.fields import NonNegative, is_frame, is_sequence
@@ -18,6 +18,14 @@ _FORMS = "a table or its file name, {table, ...}, {paths, probabilities}, {nodes
 
 _List = tuple[NonNegative, ...]
 _Table = tuple[_List, ...]
+_Tables = _Table | dict[str, _Table]
+
+
+def _one_or_by_item(given: Any, check: Callable[[Any], float]) -> Any:
+    return {str(name): check(amount) for name, amount in given.items()} if isinstance(given, Mapping) else check(given)
+
+
+_ByItem = WrapValidator(_one_or_by_item, json_schema_input_type=NonNegative | dict[str, NonNegative])
 
 
 class TreeNode(Record):
@@ -26,7 +34,7 @@ class TreeNode(Record):
     node: str | int
     parent: str | int | None = None
     probability: NonNegative = 1.0
-    demand: NonNegative = 0.0
+    demand: Annotated[NonNegative, _ByItem] = 0.0
     setup_cost: NonNegative | None = None
     unit_cost: NonNegative | None = None
     holding_cost: NonNegative | None = None
@@ -44,7 +52,7 @@ class NodesForm(_Form):
 class PathsForm(_Form):
     """Demand by period for each scenario. They are equally likely unless probabilities are given."""
 
-    paths: _Table
+    paths: _Tables
     probabilities: _List | None = None
     weights: _List | None = None
     setup_cost: _Table | None = None
@@ -58,7 +66,7 @@ class ArraysForm(_Form):
 
     parent: tuple[int, ...]
     probability: _List
-    demand: _List
+    demand: _List | dict[str, _List]
     labels: tuple[str, ...] | None = None
     setup_cost: _List | None = None
     unit_cost: _List | None = None
@@ -81,6 +89,17 @@ def tree_of(given: Any) -> ScenarioTree:
         branching = given.pop("branching", None)
     found = _scenarios_of(given)
     return found.tree(branching) if isinstance(found, Paths) else reduced(found, branching)
+
+
+def _of_one_item(given: Any) -> ScenarioTree:
+    check_one_item(tree := tree_of(given))
+    return tree
+
+
+def check_one_item(found: ScenarioTree | Paths) -> None:
+    if names := list(found.item_demand):
+        shown = ", ".join(map(repr, names[:3])) + ", ..." * (len(names) > 3)
+        raise InputError(f"this has a demand by item ({shown}), which is for the kind multi_item; give one demand")
 
 
 def paths_of(given: Any) -> Paths:
@@ -111,9 +130,15 @@ def _scenarios_of(given: Any) -> ScenarioTree | Paths:
 
 
 def _of_nodes(nodes: tuple[TreeNode, ...]) -> ScenarioTree:
-    columns = {name: [getattr(node, name) for node in nodes] for name in TreeNode.model_fields}
+    columns: dict[str, Any] = {name: [getattr(node, name) for node in nodes] for name in TreeNode.model_fields}
     tops = [node for node in nodes if node.parent in (None, "")]
     is_root = len(tops) == 1 and not any(getattr(tops[0], name) for name in ("demand", *NODE_COSTS))
+    by_item = [demand if isinstance(demand, dict) else {} for demand in columns["demand"]]
+    if items := dict.fromkeys(name for demand in by_item for name in demand):
+        for node, demand in zip(nodes, by_item, strict=True):
+            if (missing := items.keys() - demand) and not (is_root and node is tops[0]):
+                raise InputError(f"node {node.node!r} needs a demand of {min(missing)!r}, as others have one")
+        columns["demand"] = {name: [demand.get(name, 0.0) for demand in by_item] for name in items}
     for cost in NODE_COSTS:
         given = columns.pop(cost)
         if any(value is not None for value in given):
@@ -124,9 +149,10 @@ def _of_nodes(nodes: tuple[TreeNode, ...]) -> ScenarioTree:
     return tree_from_nodes(**columns)
 
 
-TreeField = Annotated[
-    Any,
-    PlainValidator(tree_of, json_schema_input_type=str | _Table | TableFileForm | PathsForm | NodesForm | ArraysForm),
-    PlainSerializer(lambda tree: None if tree is None else tree.to_dict(), when_used="json"),
-]
+_Given = str | _Table | TableFileForm | PathsForm | NodesForm | ArraysForm
+_STORED = PlainSerializer(lambda tree: None if tree is None else tree.to_dict(), when_used="json")
+
+TreeField = Annotated[Any, PlainValidator(_of_one_item, json_schema_input_type=_Given), _STORED]
 """A `ScenarioTree`."""
+JointTreeField = Annotated[Any, PlainValidator(tree_of, json_schema_input_type=_Given), _STORED]
+"""One that may have a demand for each item."""

@@ -11,7 +11,7 @@ from ...core.errors import InputError
 from ...core.fields import Floats, is_frame
 from .discretising import Branching
 from .paths import Paths, reduced
-from .tree import NODE_COSTS, ScenarioTree, tree_from_nodes
+from .tree import DEMAND_OF, NODE_COSTS, ScenarioTree, tree_from_nodes
 
 if TYPE_CHECKING:
     from ...files.columns import Columns
@@ -19,6 +19,8 @@ if TYPE_CHECKING:
 _PROBABILITY = ("probability", "prob", "chance", "weight", "weights")
 _SCENARIO = ("scenario", "path", "name")
 _PERIOD = ("period", "stage", "week", "month", "quarter", "year")
+_NODE = ("node", "name", "id")
+_ITEM = ("item", "product", "sku", "part", "article", "material")
 _LAYOUTS = (
     "give the columns node, parent, probability and demand; or scenario, period and demand; or a row for each path, "
     "with scenario, probability and a numbered column for each period"
@@ -31,6 +33,7 @@ def read_tree(path: str | os.PathLike[str] | Any, *, branching: Branching = None
     It has the columns node, parent, probability and demand; or scenario, period and demand; or one for each period.
     Paths are equally likely unless they have a `probability` or `weight` column. Columns such as `unit_cost` give costs
     by node. `branching` reduces the scenarios, as in `tree_from_paths`, and `options` are those of the table reader.
+    A joint tree has a column `item` as well, or a column for each item in place of `demand`.
     """
     found = read_scenarios(path, **options)
     return found.tree(branching) if isinstance(found, Paths) else reduced(found, branching)
@@ -66,13 +69,73 @@ def read_scenarios(path: str | os.PathLike[str] | Any, **options: Any) -> Scenar
 
 
 def _of_columns(columns: "Columns") -> ScenarioTree | Paths:
-    if columns.find("parent"):
-        return _of_nodes(columns)
+    if items := _items_down(columns) or _items_across(columns):
+        return _joined(items, columns)
+    return tree_from_nodes(**_of_nodes(columns)) if columns.find("parent") else _as_paths(columns)
+
+
+def _as_paths(columns: "Columns") -> Paths:
     return _of_entries(columns) if columns.find("demand") else _of_paths(columns)
 
 
-def _of_nodes(columns: "Columns") -> ScenarioTree:
-    wanted = (("node", "name", "id"), ("parent",), _PROBABILITY, ("demand",))
+def _items_down(columns: "Columns") -> dict[str, "Columns"]:
+    """Each item's rows, in the same order of nodes or scenarios."""
+    if (header := columns.find(*_ITEM)) is None or len(set(items := columns.text(header))) < 2:
+        return {}
+    if "" in items:
+        raise InputError(f"row {columns.rows[items.index('')]} needs an item")
+    if columns.find("parent"):
+        keys = [columns.find(*_NODE), columns.find("parent")]
+    else:
+        keys = [columns.find(*_SCENARIO), columns.find("demand") and columns.find(*_PERIOD)]
+    texts = {name: columns.text(name) for name in keys if name}
+    labels = [", ".join(f"{name} {own[row]!r}" for name, own in texts.items()) for row in range(len(items))]
+    order = {label: place for place, label in enumerate(dict.fromkeys(labels))}
+    rows: dict[str, list[int]] = {name: [] for name in items}
+    for row in sorted(range(len(items)), key=lambda row: order[labels[row]]):
+        rows[items[row]].append(row)
+    for name, own in rows.items():
+        if missing := order.keys() - {labels[row] for row in own}:
+            raise InputError(f"the items must share one tree, but {name!r} has no row with {min(missing)}")
+    return {name: columns.part(own, {one: one for one in columns.names if one != header}) for name, own in rows.items()}
+
+
+def _items_across(columns: "Columns") -> dict[str, "Columns"]:
+    """Each item's column as `demand`, beside those that the items share."""
+    if columns.find("demand") or not (columns.find("parent") or (columns.find(*_SCENARIO) and columns.find(*_PERIOD))):
+        return {}
+    label = _NODE if columns.find("parent") else _SCENARIO
+    known = {columns.find(*synonyms) for synonyms in (label, ["parent"], _PROBABILITY, _PERIOD)}
+    shared = {name: name for name in columns.names if name in known or "cost" in name.lower().replace("_", " ").split()}
+    others = [name for name in columns.names if name not in shared]
+    if len(others) < 2 and not any(name.startswith(DEMAND_OF) for name in others):
+        return {}
+    if len(names := {name.removeprefix(DEMAND_OF): name for name in others}) < len(others):
+        raise InputError("two columns have the demand of the same item")
+    return {item: columns.part(range(len(columns.rows)), shared | {name: "demand"}) for item, name in names.items()}
+
+
+def _joined(items: dict[str, "Columns"], whole: "Columns") -> ScenarioTree | Paths:
+    found: dict[str, dict[str, Any]] = {}
+    for name, columns in items.items():
+        try:
+            own = _of_nodes(columns) if whole.find("parent") else vars(paths := _as_paths(columns)) | dict(paths.costs)
+        except InputError as error:
+            raise type(error)(f"item {name!r}: {error}") from None
+        first = next(iter(found), name)
+        found[name], chances = own, found.get(first, own)["probability"]
+        if len(own["probability"]) != len(chances) or not np.allclose(own["probability"], chances, 1e-9, 0):
+            raise InputError(f"the items must share one tree, but {name!r} has other probabilities than {first!r}")
+    whole.notes[:] = {str(note): note for note in whole.notes}.values()
+    demand, costs = {name: one["demand"] for name, one in found.items()}, {c: own[c] for c in NODE_COSTS if c in own}
+    if whole.find("parent"):
+        return tree_from_nodes(own["node"], own["parent"], chances, demand, **costs)
+    return Paths.of(demand, chances, None, **costs)
+
+
+def _of_nodes(columns: "Columns") -> dict[str, Any]:
+    """The arguments of `tree_from_nodes`."""
+    wanted = (_NODE, ("parent",), _PROBABILITY, ("demand",))
     names = []
     for synonyms in wanted:
         if (name := columns.find(*synonyms)) is None:
@@ -95,7 +158,7 @@ def _of_nodes(columns: "Columns") -> ScenarioTree:
     for cost, values in costs.items():
         if (blank := np.flatnonzero(np.isnan(values))).size:
             raise InputError(f"row {columns.rows[blank[0]]} needs a {cost}")
-    return tree_from_nodes(columns.text(node), above, chances, demands, **costs)
+    return {"node": columns.text(node), "parent": above, "probability": chances, "demand": demands, **costs}
 
 
 def _cost_headers(columns: "Columns", used: Sequence[str | None]) -> dict[str, str]:

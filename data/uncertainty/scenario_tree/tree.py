@@ -1,7 +1,7 @@
 """A scenario tree as arrays by node, and from a list of named nodes."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -19,6 +19,10 @@ MAX_TREE_PERIODS = 2_000
 PROBABILITY_TOLERANCE = 1e-5
 """Typed probabilities such as 0.333333 are accepted, and scaled to add up exactly."""
 NODE_COSTS = ("setup_cost", "unit_cost", "holding_cost", "backlog_cost")
+DEMAND_OF = "demand of "
+"""Before an item's name, it heads that item's column in a joint tree."""
+
+Demand = ArrayLike | Mapping[str, ArrayLike]
 
 
 def check_tree_size(nodes: float, periods: int = 1, advice: str | None = None) -> None:
@@ -32,6 +36,26 @@ def check_cost_names(names: Iterable[str]) -> None:
             raise InputError(unknown_name("cost or argument", name, NODE_COSTS))
 
 
+def as_columns(demand: Any, costs: Mapping[str, Any]) -> dict[str, Any]:
+    """A tree's figures by their headers. `demand` is that of one item, or a mapping with each item's."""
+    check_cost_names(costs)
+    if not isinstance(demand, Mapping):
+        return {"demand": demand} | {name: costs[name] for name in NODE_COSTS if name in costs}
+    if costs:
+        raise InputError(f"{min(costs)}: a tree with a demand for each item has no costs; give them to the items")
+    columns = {f"{DEMAND_OF}{name}": values for name, values in demand.items()}
+    if not columns or len(columns) < len(demand):
+        raise InputError("a demand by item needs at least one item, and each of them once")
+    return columns
+
+
+def as_arguments(columns: Mapping[str, Any]) -> dict[str, Any]:
+    """The inverse of `as_columns`: `demand`, and the costs."""
+    if "demand" in columns:
+        return dict(columns)
+    return {"demand": {header.removeprefix(DEMAND_OF): values for header, values in columns.items()}}
+
+
 class Reduction(NamedTuple):
     """How a tree was made from more paths than it has scenarios."""
 
@@ -40,7 +64,7 @@ class Reduction(NamedTuple):
     distance: float
     """The root of the mean squared Euclidean distance from a path's demands to those of its scenario."""
     variance_kept: float
-    """The share of the variance of demand, summed over the periods, that the tree still has."""
+    """The share of the variance of demand, summed over the periods, that the tree still has; of items, the mean."""
 
 
 class ScenarioTree(Tabular):
@@ -49,6 +73,8 @@ class ScenarioTree(Tabular):
     `parent[0]` is -1, and a parent comes before its children. `probability` may be given as that of each branch or as
     that of reaching each node; the attribute is the latter. `labels` are the user's own names for the nodes.
     `costs`, such as `unit_cost`, are those of each node's own period, and become known with its demand.
+
+    A *joint* tree is given a mapping as its `demand`. It keeps that as `item_demand`, and `demand` is the total.
     """
 
     reduction: Reduction | None = None
@@ -57,23 +83,26 @@ class ScenarioTree(Tabular):
         self,
         parent: ArrayLike,
         probability: ArrayLike,
-        demand: ArrayLike,
+        demand: Demand,
         labels: tuple[str, ...] | None = None,
         **costs: ArrayLike,
     ) -> None:
-        check_cost_names(costs)
+        given = as_columns(demand, costs)
         self.parent = _parents(parent)
         self.labels = None if labels is None else tuple(map(str, labels))
         if self.labels is not None and len(self.labels) != len(self):
             raise InputError(f"labels has {len(self.labels)} entries, but there are {len(self)} nodes")
         self.stage = self._stages()
-        self.demand = self._numbers("demand", demand)
-        self.costs = {name: self._numbers(name, costs[name]) for name in NODE_COSTS if name in costs}
-        for name, values in {"demand": self.demand, **self.costs}.items():
+        self.columns = {name: self._numbers(name, values) for name, values in given.items()}
+        self.costs: dict[str, Floats] = as_arguments(self.columns)
+        own: Any = self.costs.pop("demand")
+        self.item_demand: dict[str, Floats] = own if isinstance(own, dict) else {}
+        self.demand: Floats = np.sum(list(own.values()), axis=0) if self.item_demand else own
+        for name, values in self.columns.items():
             if values[0]:
                 raise InputError(f"the root comes before the first period, so its {name} must be 0")
         self.probability = self._reach(self._numbers("probability", probability))
-        for array in (self.parent, self.stage, self.demand, self.probability, *self.costs.values()):
+        for array in (self.parent, self.stage, self.demand, self.probability, *self.columns.values()):
             array.flags.writeable = False
 
     def __len__(self) -> int:
@@ -150,13 +179,17 @@ class ScenarioTree(Tabular):
         for leaf in self.leaves:
             yield float(self.probability[leaf]), self.demand[self.path(leaf)[1:]]
 
+    def with_demand(self, demand: Demand) -> "ScenarioTree":
+        """The same nodes and probabilities with other demands, such as one of `item_demand`."""
+        return ScenarioTree(self.parent, self.probability, demand, self.labels, **self.costs)
+
     def name(self, node: int) -> str:
         return str(node) if self.labels is None else self.labels[node]
 
     def table(self) -> dict[str, list[Any]]:
         """A row for each node, as `read_tree` reads it. The probability is that of reaching the node."""
         names = self.labels or range(len(self))
-        figures = self._lists("stage") | {name: [None, *values[1:].tolist()] for name, values in self.costs.items()}
+        figures = self._lists() | {name: [None, *values[1:].tolist()] for name, values in self.costs.items()}
         return {"node": list(names), "parent": [None, *(names[node] for node in self.parent[1:])], **figures}
 
     def discretisation(self) -> dict[str, Any] | None:
@@ -165,22 +198,23 @@ class ScenarioTree(Tabular):
 
     def to_dict(self) -> dict[str, Any]:
         """The constructor's arguments, in JSON's types."""
-        arrays = self._lists("parent")
+        arrays = {"parent": self.parent.tolist(), "probability": self.probability.tolist()}
+        arrays |= as_arguments({name: values.tolist() for name, values in self.columns.items()})
         return arrays if self.labels is None else arrays | {"labels": list(self.labels)}
 
     def to_networkx(self) -> Any:
         """A `DiGraph` on the node numbers. An edge's `probability` is that of its branch."""
         import networkx as nx
 
-        graph, columns = nx.DiGraph(), self._lists("stage")
+        graph, columns = nx.DiGraph(), self._lists()
         for node, parent in enumerate(self.parent.tolist()):
             graph.add_node(node, label=self.name(node), **{name: values[node] for name, values in columns.items()})
             if node:
                 graph.add_edge(parent, node, probability=columns["probability"][node] / columns["probability"][parent])
         return graph
 
-    def _lists(self, first: str) -> dict[str, Any]:
-        arrays = {first: getattr(self, first), "probability": self.probability, "demand": self.demand, **self.costs}
+    def _lists(self) -> dict[str, Any]:
+        arrays = {"stage": self.stage, "probability": self.probability, **self.columns}
         return {name: values.tolist() for name, values in arrays.items()}
 
     @cached_property
@@ -269,16 +303,16 @@ def _parents(values: ArrayLike) -> Nodes:
 
 
 def tree_from_nodes(
-    node: Sequence[Any], parent: Sequence[Any], probability: ArrayLike, demand: ArrayLike, **costs: ArrayLike
+    node: Sequence[Any], parent: Sequence[Any], probability: ArrayLike, demand: Demand, **costs: ArrayLike
 ) -> ScenarioTree:
     """One entry for each named node, in any order. A parent of None or "" marks the root.
 
     Without a single root of zero demand and costs, the nodes that have no parent are period 1, and a root is added
-    above them. `costs` are columns such as `unit_cost`.
+    above them. `costs` are columns such as `unit_cost`. For a joint tree, `demand` maps each item to its column.
     """
     check_tree_size(len(node))
     chances = number_list("probability", probability)
-    columns = {name: number_list(name, values) for name, values in {"demand": demand, **costs}.items()}
+    columns = {name: number_list(name, values) for name, values in as_columns(demand, costs).items()}
     names, above = [_label(name) for name in node], [_label(name) for name in parent]
     if {len(above), len(chances), *map(len, columns.values())} != {len(names)}:
         raise InputError(f"node, parent, probability and {' and '.join(columns)} must have the same length")
@@ -303,7 +337,7 @@ def tree_from_nodes(
         [-1] * added + [number[above[row]] for row in order],
         np.append([1.0] * added, chances[order]),
         labels=("start",) * added + tuple(names[row] for row in order),
-        **{name: np.append([0.0] * added, column[order]) for name, column in columns.items()},
+        **as_arguments({name: np.append([0.0] * added, column[order]) for name, column in columns.items()}),
     )
 
 
