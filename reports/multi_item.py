@@ -15,6 +15,7 @@ from ..data.multi_item.plant import Plant
 from ..data.multi_item.runs import runs_of
 from ..data.multi_item.schedules import work_of
 from .gantt import plot_gantt
+from .joint_tree import plot_lanes
 from .plots import ACCENT, DEMAND, FLOWS, PRODUCTION, SHORTAGE, STOCK, flow_label, label_periods, literal, prepare_axes
 from .stock_bands import plot_stock
 from .text import show
@@ -34,7 +35,7 @@ def plot_solution(solution: Solution, ax: Axes | None = None) -> Axes:
     assert isinstance(problem, MultiItem)
     if problem.is_routed and runs_of(problem, plan):
         return plot_gantt(solution, ax)
-    if problem.capacity is None or plan.added_time:
+    if problem.capacity is None or plan.added_time or problem.scenarios:
         return plot_load(solution, ax) if problem.all_resources else plot_lots(solution, ax)
     ax = prepare_axes(ax, _title(solution, "Use of capacity"), "period", "time")
     plant, (made, setups, _) = Plant.of(problem), decisions(problem, plan)
@@ -79,6 +80,8 @@ def plot_load(solution: Solution, ax: Axes | None = None) -> Axes:
     """A lane for each resource, on a scale of its own: running time and setups against the capacity."""
     problem = solution.problem
     assert isinstance(problem, MultiItem)
+    if problem.scenarios:
+        return plot_lanes(solution, ax, _title(solution, "Load"), of_lots=False)
     if not (resources := problem.all_resources):
         raise InputError("the problem has no resources, and so no load to draw")
     ax = prepare_axes(ax, _title(solution, "Load"), "period", "")
@@ -131,6 +134,8 @@ def plot_lots(solution: Solution, ax: Axes | None = None) -> Axes:
     """A row for each item, shaded by the time that each lot takes, or with several resources by its size."""
     problem = solution.problem
     assert isinstance(problem, MultiItem)
+    if problem.scenarios:
+        return plot_lanes(solution, ax, _title(solution, "Lots"), of_lots=True)
     ax = prepare_axes(ax, _title(solution, "Lots"), "period", "item")
     (made, setup, _), count = decisions(problem, solution.plan), len(problem.items)
     shade, meaning = Plant.of(problem).lot_time(made, setup), "time, with the setup"

@@ -12,6 +12,7 @@ from ..core.fields import per_period
 from ..multi_item import Item, MultiItem
 from ..multi_item.changeovers import by_name
 from ..multi_item.parts import MATRICES, Alternative
+from ..multi_item.plant import check_by_period
 from ..rules.traits import columns
 from .atomic import PathLike
 from .forecast_error import service_columns
@@ -33,6 +34,7 @@ _OVERTIME = ("overtime_cost", "overtime_limit")
 
 def write_factory_workbook(problem: MultiItem, path: PathLike) -> None:
     """Refuses a problem that has more than its sheets can hold."""
+    check_by_period(problem, "a workbook")
     items, resources, names = problem.items, problem.all_resources, problem.names
     figures, overtime = _columns(items, _OF_ITEMS), _columns(resources, _OVERTIME)
     others = [(name, other) for name, item in zip(names, items, strict=True) for other in item.alternatives]

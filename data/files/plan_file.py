@@ -83,6 +83,8 @@ def read_plan(
         given: Any
         if format != "table":
             given = parse_document(decode(content, reading.encoding, notes), format)
+        elif isinstance(problem, MultiItem) and problem.scenarios:
+            given = _lots_by_item_and_node(columns_of(content, reading, "production"), problem)
         elif isinstance(problem, Scheduled):
             if isinstance(problem, MultiItem) and problem.is_routed:
                 if not beside_demand and (plan := read_runs(problem, content, reading, notes)):
@@ -121,6 +123,8 @@ def read_plan(
 
 def table_holds(solution: Solution) -> bool:
     """Whether `read_plan` gets the whole plan back from its table."""
+    if any(lots.flows for lots in getattr(solution.plan, "by_node", {}).values()):
+        return False
     if solution.problem.kind in _ON_TREES:
         return not solution.plan.policy and not solution.plan.flows
     if isinstance(problem := solution.problem, MultiItem) and problem.is_routed:
@@ -222,6 +226,26 @@ def _decisions_by_node(columns: Columns, problem: Any) -> dict[str, Any]:
     production = columns.numbers("production")
     lots[:, [deciding[name] for name in names]] = production, given.get("setup", production > 0)
     return dict(problem.plan(*lots))
+
+
+def _lots_by_item_and_node(columns: Columns, problem: MultiItem) -> dict[str, Any]:
+    """A table as `--out` writes it. An item makes nothing at a node for which it has no row."""
+    tree, headers = problem.tree(), columns.names
+    if {"demand", "inventory"} <= set(headers) and (
+        flows := headers[headers.index("demand") + 1 : headers.index("inventory")]
+    ):
+        raise InputError(f"a plan with the flows {listed(flows)} is read from JSON, as --out plan.json saves it")
+    places = []
+    for what, names in (("item", problem.names), ("node", map(tree.name, range(len(tree))))):
+        known, given = {name: place for place, name in enumerate(names)}, columns.text(what)
+        if odd := sorted(set(given) - known.keys()):
+            raise InputError(f"the problem has no {what} {listed(odd)}")
+        places.append([known[name] for name in given])
+    if len(set(zip(*places, strict=True))) < len(columns.rows):
+        raise InputError("the plan has two rows for one item and node")
+    lots, production = np.zeros((2, len(problem.items), len(tree))), columns.numbers("production")
+    lots[:, places[0], places[1]] = production, columns.numbers("setup") if columns.find("setup") else production > 0
+    return dict(problem.plan(lots[0], lots[1]))
 
 
 def _decisions_in(columns: Columns, kind: str) -> dict[str, Any]:

@@ -130,6 +130,8 @@ def _is_owed(item: Mapping[str, Any]) -> bool:
 
 def _factory_fields(problem: Problem | Catalogue | Mapping[str, Any]) -> dict[str, Any]:
     if isinstance(problem, MultiItem | Mapping):
+        if dict(problem).get("scenarios") is not None:
+            raise InputError("a list of orders needs one demand for each period, and this has scenarios; use solve")
         return dict(problem)
     if not isinstance(problem, LotSizing | Catalogue):
         raise InputError(f"a list of orders needs demand by period, and this is a {problem.kind}; use solve")

@@ -12,6 +12,7 @@ from ..core.record import Record
 from ..core.rounding import without_noise
 from ..lot_sizing import LotSizingPlan
 from ..lot_sizing.plan import release_column
+from .joint_tree import NodeLots, node_load_table, node_table
 from .plant import Plant
 from .runs import lot_columns, runs_of, sequence_columns
 from .schedules import work_of
@@ -61,9 +62,12 @@ class MultiItemPlan(Plan):
     """What `add_time` takes, by its name and resource. It is part of the load."""
     service: dict[str, ItemService] = Field(default_factory=dict)
     """For each item with uncertain demand. Its stock and backlog, and under `static_dynamic` its lots, are means."""
+    by_node: dict[str, NodeLots] = Field(default_factory=dict)
+    """With `scenarios`, each item's decisions, in place of `items`. Loads and overtime are then means."""
 
     def summary(self) -> dict[str, Any]:
         items = [{"name": name, **plan.summary()} for name, plan in self.items.items()]
+        items += [{"name": name, "first_production": lots.production[0]} for name, lots in self.by_node.items()]
         items = [item | dict(self.service.get(item["name"], ())) for item in items]
         for item in items if self.carried_over else ():
             item["carried_over_periods"] = [
@@ -77,6 +81,8 @@ class MultiItemPlan(Plan):
 
     def table(self, problem: "MultiItem") -> dict[str, Sequence[Any]]:
         """A row for each item and period. `time` is what its lot takes of its machine; `overtime` is the period's."""
+        if problem.scenarios:
+            return node_table(problem, self)
         plans, features = [self.items[name] for name in problem.names], problem.features()
         plant, none = Plant.of(problem), (0,) * problem.periods
 
@@ -124,7 +130,9 @@ class MultiItemPlan(Plan):
 
     def further_tables(self, problem: "MultiItem") -> dict[str, dict[str, Sequence[Any]]]:
         sequence = {"sequence": self.sequence_table(problem)} if problem.is_routed else {}
-        return sequence | ({"load": self.load_table(problem)} if problem.resources or self.added_time else {})
+        return sequence | (
+            {"load": self.load_table(problem)} if problem.resources or problem.scenarios or self.added_time else {}
+        )
 
     def sequence_table(self, problem: "MultiItem") -> dict[str, Sequence[Any]]:
         """A row for each lot on each machine, and each changeover without a lot, in the order of the machine's work.
@@ -135,6 +143,8 @@ class MultiItemPlan(Plan):
 
     def load_table(self, problem: "MultiItem") -> dict[str, Sequence[Any]]:
         """A row for each resource and period. A lot counts in the period of its release."""
+        if problem.scenarios:
+            return node_load_table(problem, self)
         plant, plans = Plant.of(problem), [self.items[name] for name in problem.names]
         made, setup = np.array([(plan.production, plan.setup) for plan in plans]).swapaxes(0, 1)
         work, resources = work_of(problem, plant, self, made, setup)[0], problem.all_resources

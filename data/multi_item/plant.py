@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from ..core.errors import check_size
+from ..core.errors import UnsupportedError, check_size
 from ..core.fields import MAX_MAGNITUDE, Floats, per_period
 from .parts import parents_first
 
@@ -16,6 +16,12 @@ if TYPE_CHECKING:
 MAX_ROUTING_SIZE = 10_000_000
 
 Integers = NDArray[np.intp]
+
+
+def check_by_period(problem: "MultiItem", what: str = "this") -> None:
+    """Nothing that works by period may take a tree for its mean."""
+    if problem.scenarios:
+        raise UnsupportedError(f"{what} needs one demand for each period, and the problem has scenarios")
 
 
 @dataclass(frozen=True)
@@ -58,6 +64,7 @@ class Plant:
     def of(cls, problem: "MultiItem") -> Self:
         from scipy import sparse
 
+        check_by_period(problem)
         items, resources, periods, bill = (
             problem.items,
             problem.all_resources,

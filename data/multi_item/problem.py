@@ -2,6 +2,7 @@
 
 from collections.abc import Container, Iterable, Mapping, Sequence
 from contextlib import suppress
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, Literal, Self
 
 import numpy as np
@@ -14,13 +15,18 @@ from ..core.problem import Evaluation, Problem
 from ..lot_sizing import LotSizing
 from ..rules import figure, only_restricted, rule_of
 from ..rules.items import fixed_supplies, named_items
+from ..uncertainty.scenario_tree import ScenarioTree
+from ..uncertainty.scenario_tree.discretising import Branching
+from ..uncertainty.scenario_tree.paths import reduced
+from ..uncertainty.scenario_tree.reading import JointTreeField
 from .carry_over import best_carry_overs
 from .changeovers import Matrix
 from .costing import cost_plan, decisions, plan_of, plan_of_schedule
+from .joint_tree import TreePlant, check_scenarios, cost_on_tree, plan_fields
 from .overload import overload
 from .parts import MATRICES, Bill, Item, Name, Resource
 from .plan import MultiItemPlan
-from .plant import Plant
+from .plant import Plant, check_by_period
 from .requirements import check_magnitudes, lead_time_remedy, lead_time_shortage, with_safety_stock
 from .routes import Routes
 from .routing_checks import check_routings, refuse_repeats
@@ -45,6 +51,10 @@ class MultiItem(Problem):
     kind: Literal["multi_item"] = "multi_item"
     bill_of_materials: Bill = ()
     """Lines of `parent`, `component` and `quantity`, or a networkx graph with an edge for each."""
+    scenarios: JointTreeField | None = None
+    """One tree with a demand for each item that has none of its own. Lots are then decided at its nodes."""
+    branching: Branching | None = None
+    """Reduces `scenarios`, such as sampled paths, to a tree with so many branches at each node."""
     items: Coerced[tuple[Item, ...]]
     capacity: PerPeriod | None = None
     """The time of one machine that all items share. For several, give `resources` instead."""
@@ -70,12 +80,14 @@ class MultiItem(Problem):
     @field_validator("items")
     @classmethod
     def _components_need_no_demand(cls, items: tuple[Item, ...], info: ValidationInfo) -> tuple[Item, ...]:
-        if "bill_of_materials" not in info.data:  # its own error is the one to report
+        if {"bill_of_materials", "scenarios"} - info.data.keys():  # its own error is the one to report
             return items
         if not items:
             raise ValueError("is empty; give at least one item")
         names, bill = _names(items), info.data["bill_of_materials"]
         refuse_repeats(names)
+        if info.data["scenarios"]:
+            return items
         none = (0.0,) * max(len(item.demand) for item in items)
         filled = []
         for name, item in zip(names, items, strict=True):
@@ -90,8 +102,12 @@ class MultiItem(Problem):
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         names = self.names
+        if self.scenarios:
+            check_scenarios(self)
+        elif self.branching is not None:
+            raise ValueError("branching: reduces scenarios, and has no effect without them")
         for name, item in zip(names, self.items, strict=True):
-            if len(item.demand) != self.periods:
+            if item.demand and len(item.demand) != self.periods:
                 raise ValueError(f"items: {name!r} has {len(item.demand)} periods, but {names[0]!r} has {self.periods}")
         if self.period_labels is not None and len(self.period_labels) != self.periods:
             raise ValueError(f"period_labels has {len(self.period_labels)} entries but needs {self.periods}")
@@ -136,7 +152,23 @@ class MultiItem(Problem):
 
     @property
     def periods(self) -> int:
-        return len(self.items[0].demand)
+        return self.scenarios.periods if self.scenarios else len(self.items[0].demand)
+
+    def tree(self) -> ScenarioTree:
+        """The tree of `scenarios`, after any `branching`. A plan by node is indexed by it."""
+        return self._tree
+
+    @cached_property
+    def _tree(self) -> ScenarioTree:
+        if not self.scenarios:
+            raise InputError("the problem has no scenarios, and so no tree")
+        return reduced(self.scenarios, self.branching)
+
+    def discretised(self) -> Self:
+        return self if self.branching is None else self.replace(scenarios=self.tree(), branching=None)
+
+    def discretisation(self) -> dict[str, Any] | None:
+        return self.tree().discretisation() if self.scenarios else None
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -171,6 +203,7 @@ class MultiItem(Problem):
     def features(self) -> frozenset[str]:
         used = {
             "backlog": any(item.backlog_cost is not None or item.is_uncertain for item in self.items),
+            "scenarios": self.scenarios,
             "demand_sd": self.is_uncertain,
             "static_dynamic": self.strategy == "static_dynamic" and self.is_uncertain,
             "overtime": any(holder.overtime_cost is not None for holder in (self, *self.resources)),
@@ -216,6 +249,7 @@ class MultiItem(Problem):
 
         Its initial backlog is part of its first demand, and an uncertain demand is its mean.
         """
+        check_by_period(self)
         shared: dict[str, Any] = {"discount": self.discount, "period_labels": self.period_labels}
         own = ("name", "demand")
         free = [item.is_uncertain and item.backlog_cost is None for item in self.items]
@@ -256,8 +290,14 @@ class MultiItem(Problem):
 
         With `carry_over` and no setups given, those that save most are carried over instead. `sequences` has a
         machine's items in each period, by default with the cheapest changeover next. `by_machine` splits an item's
-        production between its machines; by default its own makes all.
+        production between its machines; by default its own makes all. With `scenarios`, rows are by node.
         """
+        if self.scenarios:
+            if carried_over is not None or sequences or by_machine:
+                raise InputError("a plan for scenarios has only production and setups")
+            made = self._by_item_and_period("production", production)
+            setups = np.sign(made) if setup is None else self._by_item_and_period("setup", setup)
+            return MultiItemPlan(**plan_fields(self, made, setups))
         plant, made = Plant.of(self), self._by_item_and_period("production", production)
         if carried_over is not None:
             carried = self._by_item_and_period("carried_over", carried_over)
@@ -281,9 +321,11 @@ class MultiItem(Problem):
         return plant.started(plant.lot_time(made, setup))
 
     def evaluate(self, plan: MultiItemPlan) -> Evaluation:
-        return cost_plan(self, plan)
+        return cost_on_tree(self, plan) if self.scenarios else cost_plan(self, plan)
 
     def infeasibility(self) -> str | None:
+        if self.scenarios:
+            return TreePlant.of(self).shortage([resource.name for resource in self.resources] or ["the capacity"])
         plant = Routes.of(self).least_times() if self.is_routed else Plant.of(self)
         cause = lead_time_shortage(plant, self.names) or overload(self, plant)
         if cause or not (levels := self.figure("least_stock")).any():
@@ -293,7 +335,7 @@ class MultiItem(Problem):
         return cause and f"with the safety stocks, {cause}"
 
     def _by_item_and_period(self, what: str, values: ArrayLike) -> Floats:
-        shape = (len(self.items), self.periods)
+        shape = (len(self.items), len(self.tree()) if self.scenarios else self.periods)
         with suppress(TypeError, ValueError):
             if (table := np.asarray(values, dtype=float)).shape == shape:
                 return table

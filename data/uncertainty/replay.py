@@ -1,8 +1,8 @@
 """The simulator of both tree families: their decisions on paths of demand that they were not made for."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, Self
+from typing import Any, Protocol, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,7 +13,7 @@ from ..core.fields import Floats
 from ..core.problem import FlowPlan
 from ..rules import rule_of
 from .scenario_tree import ScenarioTree
-from .scenario_tree.paths import check_path_count
+from .scenario_tree.paths import Paths, check_path_count
 from .scenario_tree.reading import check_one_item, paths_of
 from .scenario_tree.tree import Nodes, node_array
 from .simulation import Draws, Estimate, Mean
@@ -25,6 +25,13 @@ Decide = Callable[[int, Floats], Floats]
 
 _OWN_TREE = "the paths were drawn from the plan's own tree, which only confirms its cost; give paths to try others"
 _OWN_PATHS = "the paths were drawn from those that the tree was made from; fresh ones make a harder test"
+
+
+class PolicyByNode(Protocol):
+    notes: list[str]
+
+    def breaks_a_rule(self, closing: Floats, demand: Floats) -> Flags: ...
+    def planned_fill_rate(self) -> float: ...
 
 
 class NodePolicy:
@@ -99,14 +106,25 @@ class Sample:
     nodes: Nodes | None = None
     """Where the paths are on the plan's tree, if they were drawn from it."""
     notes: tuple[str, ...] = ()
+    item_demand: Mapping[str, Floats] = field(default_factory=dict)
+    """Of joint paths."""
 
     @classmethod
-    def given(cls, paths: Any, periods: int, runs: int | None, node_costs: Mapping[str, Floats]) -> Self:
-        """`node_costs` are those that the problem has by node, and so the only ones that a path may have of its own."""
+    def given(
+        cls, paths: Any, periods: int, runs: int | None, node_costs: Mapping[str, Floats], items: Collection[str] = ()
+    ) -> Self:
+        """`node_costs` are those that the problem has by node, and so the only ones that a path may have of its own.
+
+        `items` are those of a joint tree. A mapping from them to their paths will then do.
+        """
         if runs is not None:
             raise InputError("runs does not apply beside paths, each of which is played once")
         try:
-            check_one_item(found := paths_of(paths))
+            found = Paths.of(paths) if isinstance(paths, Mapping) and paths.keys() & items else paths_of(paths)
+            if not items:
+                check_one_item(found)
+            elif odd := found.item_demand.keys() ^ set(items):
+                raise InputError(f"needs the same items as scenarios, and only one of them has {min(odd)!r}")
         except InputError as error:
             raise type(error)(error if str(error).startswith("paths") else f"paths: {error}") from None
         count, length = found.demand.shape
@@ -120,7 +138,8 @@ class Sample:
             f"the paths have no {name}: each pays its node's" for name in node_costs if name not in found.costs
         )
         costs = {name: table.T for name, table in found.costs.items()}
-        return cls(np.ascontiguousarray(found.demand.T), found.probability, costs, notes=notes)
+        by_item = {name: table.T for name, table in found.item_demand.items()}
+        return cls(np.ascontiguousarray(found.demand.T), found.probability, costs, notes=notes, item_demand=by_item)
 
     @classmethod
     def drawn(cls, demand: Floats, **known: Any) -> Self:
@@ -130,10 +149,11 @@ class Sample:
     def of_tree(cls, tree: ScenarioTree, planned: ScenarioTree, runs: int, generator: np.random.Generator) -> Self:
         """Scenarios of `tree` at random. The plan's tree is that one, or was reduced or rounded from it."""
         nodes = tree.histories(generator.choice(tree.leaves, runs, p=tree.probability[tree.leaves])).T
+        by_item = {name: demand[nodes] for name, demand in tree.item_demand.items()}
         if tree is planned:
-            return cls.drawn(tree.demand[nodes], nodes=nodes, notes=(_OWN_TREE,))
+            return cls.drawn(tree.demand[nodes], nodes=nodes, notes=(_OWN_TREE,), item_demand=by_item)
         costs = {name: rates[nodes] for name, rates in tree.costs.items()}
-        return cls.drawn(tree.demand[nodes], costs=costs, notes=(_OWN_PATHS,))
+        return cls.drawn(tree.demand[nodes], costs=costs, notes=(_OWN_PATHS,), item_demand=by_item)
 
     @property
     def noise(self) -> float:
@@ -190,9 +210,11 @@ def sample_paths(
     return draw(runs, generator) if paths is None else Sample.given(paths, periods, draws.runs, node_costs), generator
 
 
-def follow_paths(decide: Decide, stock: float, demand: Floats, noise: float) -> Iterator[tuple[Floats, Floats]]:
+def follow_paths(
+    decide: Decide, stock: float | Floats, demand: Floats, noise: float
+) -> Iterator[tuple[Floats, Floats]]:
     """For each period, what every path makes and its closing net stock."""
-    net = np.full(demand.shape[1], float(stock))
+    net = np.zeros(demand.shape[1:]) + stock
     for row, asked in enumerate(demand):
         made = decide(row, net)
         net = net + made - asked
@@ -228,7 +250,7 @@ class PathEstimate(Estimate):
 
 
 def estimate(
-    sample: Sample, costs: Mapping[str, Floats], closing: Floats, policy: NodePolicy | None, may_backlog: bool = True
+    sample: Sample, costs: Mapping[str, Floats], closing: Floats, policy: PolicyByNode | None, may_backlog: bool = True
 ) -> PathEstimate:
     """From each part of the cost by path, and the net stock by period and path."""
     chance = sample.probability

@@ -157,8 +157,9 @@ def _is_service_level(whole: Model, extension: Extension) -> bool:
 
 def _apply_to_parts(model: Model, extension: Extension, options: Mapping[str, Any]) -> Any:
     parts = conventions_of(record_of(model).problem.kind).parts
-    if parts is None or not (parts.kind in extension.kinds or _is_service_level(model, extension)):
-        others = ", and for multi_item with demand_sd" * bool(extension.rule.service_level)
+    kinds = {problem_of(block).kind for block in built_blocks(model) if record_of(block).is_part}
+    if parts is None or not ((kinds or {parts.kind}) <= extension.kinds or _is_service_level(model, extension)):
+        others = ", and for multi_item with demand_sd or scenarios" * bool(extension.rule.service_level)
         raise UnsupportedError(f"{extension.name} is for {', '.join(sorted(extension.kinds))} problems only{others}")
     rest = {name: value for name, value in options.items() if name != "item"}
     blocks = [apply_extension(part, extension, rest) for part in parts.select(model, options.get("item"))]

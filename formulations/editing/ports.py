@@ -58,6 +58,8 @@ def add_time(model: Model, name: str, time: Any, *, resource: str | None = None)
     record = record_of(model := whole_of(model))
     if record.problem.kind != "multi_item":
         raise UnsupportedError(f"add_time is for the resources of multi_item, and {record.problem.kind} has none")
+    if record.problem.scenarios:
+        raise UnsupportedError("add_time is by period, and the problem has scenarios; lower the capacity instead")
     if not record.formulation.extensible or model.component("time_used") is None:
         raise UnsupportedError(f"{record.formulation.name} has no ports; build the default formulation")
     if not isinstance(name, str) or not name.strip() or name in _LOAD_COLUMNS:

@@ -1,5 +1,6 @@
 """Many items on shared resources. Each item is a block, `model.item[name]`, with a single item's components."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -21,7 +22,7 @@ from ..core.build_record import problem_of
 from ..core.building import MAX_MODEL_SIZE
 from ..core.metadata import metadata_of
 from ..core.registry import Conventions, Model
-from . import big_m, cycles, echelon, setup_path  # noqa: F401 - importing registers them
+from . import big_m, cycles, echelon, scenario_paths, scenario_tree, setup_path  # noqa: F401 - importing registers them
 from .lifting import SHARED_FEATURES, lifted_formulations
 from .parameters import RECEIPTS, cheapest_plant, revised, set_data
 from .routed_plans import read_routed_plan, write_schedule
@@ -30,6 +31,8 @@ __all__: list[str] = []
 
 
 def read_plan(model: Model, problem: MultiItem) -> MultiItemPlan:
+    if problem.scenarios:
+        return scenario_tree.read_plan(model, problem)
     periods, flows = range(1, problem.periods + 1), []
     made, setup, carried = np.zeros((3, len(problem.items), problem.periods))
     for row, block in enumerate(model.item.values()):
@@ -50,6 +53,9 @@ def read_plan(model: Model, problem: MultiItem) -> MultiItemPlan:
 
 
 def write_plan(model: Model, problem: MultiItem, plan: MultiItemPlan) -> None:
+    if problem.scenarios:
+        scenario_tree.write_plan(model, problem, plan)
+        return
     _, setup, carried = decisions(problem, plan)
     for row, (name, block) in enumerate(model.item.items()):
         single_item.write_plan(block, problem_of(block), plan.items[name])
@@ -81,14 +87,20 @@ class _Items:
 class MultiItemConventions(Conventions):
     read_plan = staticmethod(read_plan)
     write_plan = staticmethod(write_plan)
-    set_data = staticmethod(set_data)
-    revised = staticmethod(revised)
     parts = _Items()
     further_data = frozenset(["unit_time", "setup_time"])
     data_features = frozenset(["receipts", *OPENING_STATE])
 
+    def set_data(self, model: Model, problem: MultiItem) -> None:
+        (scenario_tree.set_data if problem.scenarios else set_data)(model, problem)
+
+    def revised(self, problem: MultiItem, changes: Mapping[str, Any], part: str | None) -> MultiItem:
+        return (scenario_tree.revised if problem.scenarios else revised)(problem, changes, part)
+
     def by_hand(self, problem: MultiItem, parameters: dict[str, Any], part: str | None) -> dict[str, Any]:
         """A block's first `demand` includes the initial backlog."""
+        if problem.scenarios:
+            return scenario_tree.by_hand(parameters)
         if part is None or "demand" not in parameters:
             return parameters
         first, *rest = parameters["demand"]
@@ -108,6 +120,8 @@ class MultiItemConventions(Conventions):
         """Take the optimal plan that makes least. If an item had more left over than its rules call for, its last lot
         could be cut or dropped. That leaves more of its components in stock, and costs nothing unless the item pays as
         a way to use them up. Then its parts must be cut too, which only a constant floor on stock is sure to allow."""
+        if problem_of(model).scenarios:
+            return False
         plant, rigid = cheapest_plant(problem_of(model)), []
         for block, is_component, firm in zip(model.item.values(), plant.usage.sum(axis=0) > 0, plant.firm, strict=True):
             entries = list(metadata_of(block).rules.values())
@@ -121,6 +135,8 @@ class MultiItemConventions(Conventions):
         return not np.any(exploded(plant, pays_to_use_up(plant).astype(float))[rigid])
 
     def default(self, problem: MultiItem) -> str:
+        if problem.scenarios:
+            return "scenario_tree"
         if problem.is_uncertain:
             return "cycles" if cycles.cycles_size(problem) <= MAX_MODEL_SIZE else "big_m"
         return "echelon" if problem.features() - SHARED_FEATURES - {"backlog"} else "big_m_ls"

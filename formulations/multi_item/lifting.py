@@ -14,6 +14,7 @@ import pyomo.environ as pyo
 from ...data.core.errors import UnsupportedError
 from ...data.lot_sizing import LotSizing
 from ...data.multi_item import MultiItem
+from ...data.multi_item.tree_items import TreeItem
 from ..core.build_record import BuildRecord
 from ..core.building import building_copies
 from ..core.metadata import metadata_of
@@ -45,7 +46,7 @@ def _lifted(single: Formulation) -> Formulation:
     return replace(single, kind="multi_item", builder=builder, supports=supports, tight=False, read_plan=None)
 
 
-def fill_block(block: Model, item: LotSizing, single: Formulation, options: Mapping[str, Any]) -> None:
+def fill_block(block: Model, item: LotSizing | TreeItem, single: Formulation, options: Mapping[str, Any]) -> None:
     model = single.builder(item, **options)
     objective = total_cost_of(model, single.name)
     if missing := [name for name in ("production", "setup") if model.component(name) is None]:

@@ -161,11 +161,15 @@ def _with_times(problem: MultiItem, times: Mapping[str, Any]) -> list[Resource]:
     return [resource.replace(**own[resource.name]) for resource in problem.resources]
 
 
-def set_data(model: Model, new: MultiItem) -> None:
-    fixed = _fixed(problem_of(model))
+def check_structure(old: MultiItem, new: MultiItem) -> None:
+    fixed = _fixed(old)
     for what, value in _fixed(new).items():
         if value != fixed[what]:
             raise InputError(f"{what} are fixed when a model is built; build it again")
+
+
+def set_data(model: Model, new: MultiItem) -> None:
+    check_structure(problem_of(model), new)
     records = {name: record_of(block) for name, block in model.item.items()}
     linked = bool(metadata_of(model.item[new.names[0]]).beside)
     formulation = record_of(model).formulation

@@ -29,7 +29,7 @@ import numpy as np
 import pyomo.environ as pyo
 
 from ...data.core.errors import InputError, UnsupportedError, check_size
-from ...data.core.fields import Floats, is_sequence
+from ...data.core.fields import Count, Floats, is_sequence
 from ...data.stochastic_production import CostCurve, StochasticProduction, StochasticProductionPlan, TerminalCost
 from ...data.stochastic_production.costing import node_stock, period_nodes, suppliers
 from ...data.stochastic_production.problem import FEWER_VALUES
@@ -81,17 +81,24 @@ class NodeLimits(NamedTuple):
 
 @register_formulation("scenario_tree", kind="stochastic_production", supports=FEATURES, extensible=True, tight=True)
 def scenario_tree(
-    problem: StochasticProduction, *, surplus: Amount | None = None, first_production: Amount | None = None
+    problem: StochasticProduction,
+    *,
+    surplus: Amount | None = None,
+    first_production: Amount | None = None,
+    window: Count = _WINDOW,
 ) -> Model:
     """Whole production at every node of the demand tree, with convex costs as exact segments.
 
     The problem is that of Garcia and Smith (1997). With setups it has the (l,S) inequalities along each
-    path, as in Guan, Ahmed, Nemhauser and Miller (2006).
+    path of up to `window` periods, as in Guan, Ahmed, Nemhauser and Miller (2006).
     """
     advice = _size_advice(problem)
     check_size("tree nodes", problem.tree_size, MAX_MIP_NODES, advice)
     tree, priced = problem.tree(), partial(_priced, surplus=surplus, first_production=first_production or 0)
-    check_model_size("scenario_tree", 20 * len(tree) + 4 * _count_cost_segments(problem, tree, priced(problem)), advice)
+    per_node = 14 + max(min(window, tree.periods) ** 2 * 2 // 3, 6)
+    check_model_size(
+        "scenario_tree", per_node * len(tree) + 4 * _count_cost_segments(problem, tree, priced(problem)), advice
+    )
     lots = problem.stochastic_lot_sizing()
     model = tree_model("scenario_tree", tree, lots.deciding)
     period = {n: t for t, nodes in enumerate(model.period_nodes, 1) for n in nodes.tolist()}
@@ -121,8 +128,8 @@ def scenario_tree(
         _add_expectation(model, problem, name)
     derive(model, problem, measure_surplus)
     strengthen(model, problem, _add_whole_cover)
-    if "setup" in problem.features():
-        strengthen_by_stock_or_setup(model, _WINDOW)
+    if window and "setup" in problem.features():
+        strengthen_by_stock_or_setup(model, min(window, tree.periods))
     return model
 
 

@@ -101,10 +101,12 @@ def completed(form: MatrixForm, binaries: Columns, start: Floats, deadline: Dead
     return optimise(part.relaxed(), deadline.remaining()).values  # as a MIP, it is slow to be found infeasible
 
 
-def with_more_setups(form: MatrixForm, setups: Columns, draft: Mask, deadline: Deadline) -> Floats | None:
+def with_more_setups(
+    form: MatrixForm, setups: Columns, draft: Mask, deadline: Deadline, weights: Floats | float = 1.0
+) -> Floats | None:
     """A plan with the setups of `draft` and a few more: those that an LP cannot do without, until it needs no other."""
     opened, cost = np.ones(len(form.cost)), form.cost.copy()
-    cost[setups] += 1e3 * np.abs(cost).max()
+    cost[setups] += 1e3 * np.abs(cost).max() * weights
     draft = draft & (form.upper[setups] > 0)
     while not deadline.expired:
         part = replace(_fixing(form, setups[draft], opened), cost=cost).relaxed()
@@ -192,7 +194,7 @@ def windows(
 
 
 @dataclass
-class _Shape:
+class Shape:
     """A kind of neighbourhood, and how it has fared. It grows when it stops helping, or needs no branching."""
 
     span: int
@@ -227,13 +229,13 @@ class Layout:
         kinds = list(product({min(span, self.setups.shape[1]) for span in _SPANS}, {False, self.links.nnz > 0}))
         largest, vain_setups, improved = min(_LARGEST, size / 2), min(size / 2, _MOST_VAIN_SETUPS), True
         while improved:
-            shapes, improved = [_Shape(span, by_links, min(_SMALLEST, largest)) for span, by_links in kinds], False
+            shapes, improved = [Shape(span, by_links, min(_SMALLEST, largest)) for span, by_links in kinds], False
             while shapes := [shape for shape in shapes if shape.size <= largest]:
                 # Half of the time is shared evenly, and half by what each shape has saved.
                 mean_saved, started = np.mean([shape.saved for shape in shapes]) or 1.0, deadline.elapsed
                 shape = min(shapes, key=lambda shape: shape.seconds / (1 + shape.saved / mean_saved))
                 # A gap that is small beside the whole cost can be more than a part has to gain.
-                saved, result = yield self._draw(shape, random), deadline.share(0.5).remaining().replace(gap=0)
+                saved, result = yield self.draw(shape, random), deadline.share(0.5).remaining().replace(gap=0)
                 shape.seconds, shape.saved = shape.seconds + deadline.elapsed - started, shape.saved + saved
                 shape.failures, improved = 0 if saved else shape.failures + 1, improved or saved > 0
                 if shape.failures * shape.size >= vain_setups:
@@ -241,7 +243,7 @@ class Layout:
                 elif result.termination == "optimal" and result.nodes in (0, 1):
                     shape.size = min(1.04 * shape.size, largest)
 
-    def _draw(self, shape: _Shape, random: np.random.Generator) -> Mask:
+    def draw(self, shape: Shape, random: np.random.Generator) -> Mask:
         """Some setups, and the quantities of the items and periods around them."""
         count, periods = self.setups.shape[:2]
         span = min(max(shape.span, round(shape.size / count)), periods)
@@ -249,12 +251,12 @@ class Layout:
         first = np.clip(random.integers(periods) - span // 2, 0, periods - span)
         items = [int(random.integers(count))]
         while len(items) < min(max(round(shape.size / span), 2), count):
-            choices = self._linked_to(items) if shape.by_links else self._competing_with(items)
-            for wider in (self._competing_with, self._linked_to, lambda known: np.setdiff1d(range(count), known)):
+            choices = self._linked_to(items) if shape.by_links else self.competing_with(items)
+            for wider in (self.competing_with, self._linked_to, lambda known: np.setdiff1d(range(count), known)):
                 choices = choices if choices.size else wider(items)
             items.append(int(random.choice(choices)))
         # Quantities follow for these items, and then for those that are linked, those that compete, and any.
-        groups = self._linked_to(items), self._competing_with(items), np.arange(count)
+        groups = self._linked_to(items), self.competing_with(items), np.arange(count)
         ranked = dict.fromkeys(np.concatenate([items, *map(random.permutation, groups)]).tolist())
         following = list(ranked)[: max(_MOST_FOLLOWING // min(span + 2 * self.margin, periods), len(items))]
         near = (self.period >= first - self.margin) & (self.period < first + span + self.margin)
@@ -270,7 +272,7 @@ class Layout:
         linked: Columns = self.links[items].indices
         return linked[~np.isin(linked, items)]
 
-    def _competing_with(self, items: list[int]) -> Columns:
+    def competing_with(self, items: list[int]) -> Columns:
         competes = self.uses[self.uses[:, items].any(axis=1)].any(axis=0)
         return np.setdiff1d(np.flatnonzero(competes), items)
 

@@ -42,7 +42,7 @@ def with_extensions(problem: Problem, plan: Plan, evaluation: Evaluation) -> Eva
 
 def _breaches(problem: Problem, plan: Plan) -> tuple[str, ...]:
     """The periods that the rules' own tests can name."""
-    if not only_restricted(problem.extensions):
+    if not only_restricted(problem.extensions) or "scenarios" in problem.features():
         return ()
     if isinstance(problem, MultiItem) and isinstance(plan, MultiItemPlan):
         tested = {rule.name for rule in map(rule_of, problem.extensions) if rule.is_testable}
@@ -58,7 +58,8 @@ def _held_in_the_model(model: Model, plan: Plan) -> Evaluation | None:
             model.given.add(variable == value)
     stated = []
     for block in built_blocks(model):
-        own, metadata = dict(plan)["items"][block.index()] if record_of(block).is_part else plan, metadata_of(block)
+        own = (dict(plan)["items"] or dict(plan)["by_node"])[block.index()] if record_of(block).is_part else plan
+        metadata = metadata_of(block)
         for name, amounts in getattr(own, "flows", {}).items():
             stated.append(((metadata.supplies | metadata.demands).get(name), block.inventory, amounts))
     for name, by_resource in getattr(plan, "added_time", {}).items():

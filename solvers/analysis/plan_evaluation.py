@@ -164,7 +164,7 @@ def _as_plan(problem: Problem, plan: Any) -> Plan:
 def _evaluate(problem: Problem, plan: Plan, notes: list[str]) -> Evaluation:
     evaluation = problem.evaluate(plan)
     if not problem.extensions:
-        plans = plan.items.values() if isinstance(plan, MultiItemPlan) else [plan]
+        plans = (plan.items or plan.by_node).values() if isinstance(plan, MultiItemPlan) else [plan]
         flows = [name for own in plans if isinstance(own, FlowPlan) for name, flow in own.flows.items() if any(flow)]
         used = [
             *(f"flow {name}" for name in flows),

@@ -60,4 +60,8 @@ def simulator_options(problem: Problem, **options: Any) -> dict[str, Any]:
 def best_policy(problem: Problem, method: str | None = None, time_limit: float | None = None) -> Solution:
     solution = solve(problem, method or strategy_of(problem.kind).policy_method(problem), time_limit=time_limit)
     # A tree's decisions are tried on the demand that the tree stands for.
-    return replace(solution, problem=problem) if problem.kind in TREE_KINDS else solution
+    return (
+        replace(solution, problem=problem)
+        if problem.kind in TREE_KINDS or "scenarios" in problem.features()
+        else solution
+    )

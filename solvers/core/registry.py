@@ -47,6 +47,7 @@ class Method:
     role: Role
     uses_solver: bool
     uses_start: bool = False
+    needs: frozenset[str] = frozenset()
 
     @property
     def summary(self) -> str:
@@ -56,6 +57,8 @@ class Method:
         """Why this method cannot solve `problem`, if it cannot."""
         used = problem.features() | ({"extensions"} if problem.extensions else set())
         missing = used - self.supports
+        if not missing and (absent := self.needs - used):
+            return f"{self.name} is for problems with {', '.join(sorted(absent))}"
         return f"{self.name} does not support {', '.join(sorted(missing))}" if missing else None
 
 
@@ -136,13 +139,14 @@ def register_method(
     *,
     kind: str,
     supports: Iterable[str] = (),
+    needs: Iterable[str] = (),
     role: Role = "exact",
     uses_solver: bool = False,
     uses_start: bool = False,
 ) -> Callable[[Runner], Runner]:
     """Register `run(problem, *, options)`, or `run(problem, settings, *, options)` if it `uses_solver`.
 
-    With `uses_start`, the warm start or None follows those arguments.
+    With `uses_start`, the warm start or None follows those arguments. It is skipped without a feature that it `needs`.
     It may raise `UnsupportedError` or `SizeLimitError` for data that it cannot take. One that ends in
     `solve_model` returns that `Solution`, which is already verified.
     """
@@ -152,7 +156,7 @@ def register_method(
         known = _methods.setdefault(kind, {})
         if name in known and full_name(known[name].run) != full_name(run):
             raise InputError(f"{kind} already has a method named {name!r}")
-        known[name] = Method(name, kind, run, frozenset(supports), role, uses_solver, uses_start)
+        known[name] = Method(name, kind, run, frozenset(supports), role, uses_solver, uses_start, frozenset(needs))
         return run
 
     return register

@@ -34,6 +34,10 @@ def by_hybrid(
     if prices and incumbent.subproblems:
         named = incumbent.relaxation.named(incumbent.subproblems.multipliers, problem)
         solution = replace(solution, details={**solution.details, "prices": named})
+    return noting_default_limit(solution, settings, deadline)
+
+
+def noting_default_limit(solution: Solution, settings: Settings, deadline: Deadline) -> Solution:
     unfinished = solution.status == "no_solution" or (solution.gap or 0) > settings.gap or solution.bound is None
     default = time_budget.DEFAULT_TIME_LIMIT
     timed_out = settings.time_limit is None and deadline.elapsed > default / 2

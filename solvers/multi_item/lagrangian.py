@@ -7,6 +7,7 @@ multipliers, so it does not rest on the LP solver or on any formulation.
 from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
+from typing import Protocol, TypeVar
 
 import numpy as np
 from scipy import sparse
@@ -30,6 +31,24 @@ _MOMENTUM, _MEMORY = 0.8, 0.98
 _CONVERGED = 1e-9
 _STEADINESS = 0.7  # the weight of the best multipliers so far in the next trial; the LP's own swing wildly
 _PENALTIES = (1e-2, 1.0, 1e2, 1e4)  # for a unit of overload in the LP, in multiples of the dearest plan
+
+
+class _Priced(Protocol):
+    @property
+    def multipliers(self) -> Floats: ...
+    @property
+    def excess(self) -> Floats: ...
+
+
+_Answer = TypeVar("_Answer", bound=_Priced, covariant=True)
+
+
+class Priceable(Protocol[_Answer]):
+    """A Lagrangian relaxation. Its answer has the multipliers that it used, and each row's excess under them."""
+
+    @property
+    def typical_multiplier(self) -> Floats: ...
+    def solve(self, multipliers: Floats) -> _Answer: ...
 
 
 @dataclass(frozen=True)
@@ -110,13 +129,18 @@ def best_multipliers(
 
 
 def subgradient(
-    relaxation: Relaxation, multipliers: Floats, steps: int, deadline: Deadline, first_step: float = _FIRST_STEP
-) -> Iterator[SubproblemSolution]:
+    relaxation: Priceable[_Answer],
+    multipliers: Floats,
+    steps: int,
+    deadline: Deadline,
+    first_step: float = _FIRST_STEP,
+    last_step: float = _LAST_STEP,
+) -> Iterator[_Answer]:
     """Subgradient steps, which shrink as the steps or the time run out.
 
     Rows are in units of their own, so each multiplier moves by its row's mean excess over the root mean square.
     """
-    typical = relaxation.coupling.typical_multiplier
+    typical = relaxation.typical_multiplier
     mean, square = np.zeros((2, len(typical)))
     seconds, started = deadline.left, deadline.elapsed
     for step in range(steps):
@@ -128,8 +152,8 @@ def subgradient(
         square += max(1 - _MEMORY, 1 / (step + 1)) * (solution.excess**2 - square)
         direction = np.divide(mean, np.sqrt(square), out=np.zeros_like(mean), where=square > 0)
         done = max(step, int(steps * (deadline.elapsed - started) / seconds)) / steps  # in time, runs are alike
-        length = first_step * (_LAST_STEP / first_step) ** done
-        multipliers = np.maximum(multipliers + length * (typical + multipliers) * direction, 0)
+        length = first_step * (last_step / first_step) ** done
+        multipliers = np.maximum(solution.multipliers + length * (typical + solution.multipliers) * direction, 0)
 
 
 class _Schedules:

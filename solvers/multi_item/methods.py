@@ -8,7 +8,9 @@ from pydantic import Field
 from ...data.core.fields import Count
 from ...data.core.solution import Solution
 from ...data.multi_item import MultiItem, MultiItemPlan
+from ...data.multi_item.joint_tree import TREE_FEATURES
 from ...data.multi_item.problem import OPENING_STATE, ROUTING
+from ...data.uncertainty.scenario_tree.paths import foresight_notes
 from ...formulations.core.registry import Model
 from ..core.deadline import Deadline
 from ..core.registry import Result, Strategy, register_method
@@ -89,6 +91,21 @@ def cycle_recursion(problem: MultiItem) -> Result:
     return by_cycle_recursion(problem)
 
 
+@register_method(
+    "decomposition",
+    kind="multi_item",
+    supports=(*TREE_FEATURES, "extensions"),
+    needs=["scenarios"],
+    uses_solver=True,
+    uses_start=True,
+)
+def decomposition(problem: MultiItem, settings: Settings, start: MultiItemPlan | None) -> Solution:
+    """For scenarios: a bound and a dive by item, fix-and-optimise, branch and bound; 60 s unless a limit is given."""
+    from .tree_decomposition import by_decomposition
+
+    return by_decomposition(problem, settings, _limited(settings), start)
+
+
 register_method("mrp", kind="multi_item", supports=_ALL, role="heuristic")(mrp)
 
 
@@ -126,14 +143,29 @@ def _fix_and_optimise_model(
     return by_fix_and_optimise(model, _limited(settings).remaining(), start, window)
 
 
+def _is_small_tree(items: int, tree: Any) -> bool:
+    return items * len(tree.inner_nodes) <= SMALL
+
+
 class MultiItemStrategy(Strategy):
     for_models: ClassVar = {"relax_and_fix": _relax_and_fix_model, "fix_and_optimise": _fix_and_optimise_model}
 
     def preference(self, problem: MultiItem) -> tuple[str, ...]:
+        if problem.scenarios:
+            return ("scenario_tree",) if _is_small_tree(len(problem.items), problem.tree()) else ("decomposition",)
         return ("hybrid", "cycles", "big_m") if problem.is_uncertain else ("hybrid",)
+
+    def finish(self, solution: Solution) -> Solution:
+        problem: Any = solution.problem
+        notes = foresight_notes(problem.tree()) if problem.scenarios else []
+        return replace(solution, notes=(*solution.notes, *(note for note in notes if note not in solution.notes)))
 
     def stages(self, model: Model, settings: Settings) -> Any:
         """A small model is solved sooner without, unless a time limit may leave it with no bound."""
+        if (tree := getattr(model, "tree", None)) is not None:
+            from . import tree_search
+
+            return None if _is_small_tree(len(model.item), tree) else tree_search.stages_for(model)
         from .mip_search import stages_for
 
         is_small = len(model.item) * len(model.periods) <= SMALL

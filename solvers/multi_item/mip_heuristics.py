@@ -9,6 +9,7 @@ from ...data.core.errors import InputError, UnsupportedError
 from ...data.core.fields import Floats
 from ...data.core.solution import Solution
 from ...data.multi_item import MultiItemPlan
+from ...data.multi_item.plant import check_by_period
 from ...formulations.core.build_record import record_of
 from ...formulations.core.matrix_form import MatrixForm, SolverResult
 from ...formulations.core.registry import Model
@@ -57,6 +58,17 @@ def setup_columns(form: MatrixForm, name: str = "ready") -> Columns:
         raise UnsupportedError("this heuristic fixes setups, and this formulation's setups are not variables") from None
 
 
+def places_of(form: MatrixForm, periods: dict[int, int]) -> Columns:
+    """A variable's item is the block that holds it, and its period is that of its last index; -1 is none."""
+    row, places = {id(block): place for place, block in enumerate(form.model.item.values())}, []
+    for variable in form.variables:
+        block, index = variable.parent_block(), variable.index()
+        while block is not None and id(block) not in row:
+            block = block.parent_block()
+        places.append((row.get(id(block), -1), periods.get(index[-1] if isinstance(index, tuple) else index, -1)))
+    return np.array(places).T
+
+
 def completed(form: MatrixForm, start: Floats, deadline: Deadline) -> Floats | None:
     """The best values with the setups of `start`, or None if the model has none."""
     return search.completed(form, _binaries(form), start, deadline)
@@ -84,5 +96,6 @@ def _checked(model: Model, window: int) -> Model:
     record = record_of(model)
     if record.problem.kind != "multi_item" or record.relaxed:
         raise InputError("this heuristic needs a multi_item model with whole setups")
+    check_by_period(record.problem, "this heuristic")
     checked_window(window)
     return model

@@ -41,7 +41,7 @@ from ..solving.big_m_validation import Runner
 from ..solving.models import fitted, plan_values, solve_model
 from ..solving.window_heuristics import START_UNUSED
 from . import time_budget
-from .mip_heuristics import completed, decided_columns, setup_columns
+from .mip_heuristics import completed, decided_columns, places_of, setup_columns
 from .primal_heuristics import Incumbent, bound_and_plan
 from .pruning import runs_within
 from .relaxation import SubproblemSolution
@@ -297,15 +297,7 @@ def _improved(incumbent: Incumbent, form: MatrixForm, start: Floats | None, dead
 
 
 def layout_of(form: MatrixForm, plant: Plant) -> Layout:
-    """A variable's item is the block that holds it, and its period is its last index."""
-    row = {id(block): place for place, block in enumerate(form.model.item.values())}
-    periods, places = {t: t - 1 for t in form.model.periods}, []
-    for variable in form.variables:
-        block, index = variable.parent_block(), variable.index()
-        while block is not None and id(block) not in row:
-            block = block.parent_block()
-        places.append((row.get(id(block), -1), periods.get(index[-1] if isinstance(index, tuple) else index, -1)))
-    item, period = np.array(places).T
+    item, period = places_of(form, {t: t - 1 for t in form.model.periods})
     links, uses = (plant.usage + plant.usage.T).tocsr(), (plant.unit_time + plant.setup_time) > 0
     layout = Layout(setup_columns(form), item, period, links, uses, margin=2 + int(plant.lead.max()))
     return _on_routes(layout, form) if hasattr(form.model, "routes") else layout

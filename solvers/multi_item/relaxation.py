@@ -234,6 +234,10 @@ class Relaxation:
         self.fixed_cost = self._idle_cost + float(self._stock_cost @ self.coupling.limit)
         """What a plan costs beyond its items' schedules, unpriced, and the relief."""
 
+    @property
+    def typical_multiplier(self) -> Floats:
+        return self.coupling.typical_multiplier
+
     def solve(self, multipliers: Floats) -> SubproblemSolution:
         rows, net = self.coupling, multipliers - self._stock_cost
         paid = Schedules(*(self._transposed @ net).reshape(-1, *self.items.need.shape))

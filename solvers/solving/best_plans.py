@@ -94,6 +94,8 @@ def _model_of(target: Any, method: str | None, options: Mapping[str, Any]) -> Mo
     for problem in [target] if is_problem else [record_of(block).problem for block in built_blocks(target)]:
         if problem.kind not in ("lot_sizing", "multi_item"):
             raise UnsupportedError(f"k_best is for lot_sizing and multi_item, not {problem.kind}")
+        if "scenarios" in problem.features():
+            raise UnsupportedError("k_best needs one demand for each period, and the problem has scenarios")
     if is_problem and method is not None and method not in formulations_of(target.kind):
         raise UnsupportedError(f"k_best needs a formulation, which {method} is not; leave the method out")
     model = build(target, method, **options) if is_problem else target

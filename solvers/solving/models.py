@@ -18,6 +18,7 @@ from ...formulations.core.compiling import compile_model
 from ...formulations.core.matrix_form import MatrixForm, SolverResult
 from ...formulations.core.metadata import metadata_of
 from ...formulations.core.registry import Model, conventions_of
+from ...formulations.editing.linked_trees import linked_tree_notes
 from ...formulations.editing.prepared_model import PreparedModel, preparing
 from ..backend.interfaces import find_solver
 from ..backend.optimiser import optimise
@@ -65,6 +66,7 @@ def solve_model(
         heuristic, search = strategy_of(record_of(model).problem.kind).stages(model, settings) or (heuristic, search)
     with uninterrupted(), deadline.as_current(), preparing(model) as prepared:
         find_solver(settings.solver)
+        caveats = linked_tree_notes(model, prepared.wholes)
         strategy = Strategy() if prepared.plain else strategy_of(record_of(prepared.wholes[0]).problem.kind)
         checking = _CHECKING_SHARE * (strategy.handling_seconds(prepared) or prepared.build_time)
         searching = deadline.share(1, less=max(checking - GRACE / 2, 0))
@@ -72,6 +74,7 @@ def solve_model(
             solution = _solve(prepared, searching, start, search or _runner(prepared), heuristic=heuristic)
         else:
             solution = replace(_continued(prepared, first, searching, start), solve_time=deadline.elapsed)
+    solution = replace(solution, notes=(*caveats, *solution.notes))
     if solution.status == "infeasible" and explain:
         return _explained(solution, prepared, min(deadline.left, _CONFLICT_SECONDS))
     return solution if prepared.composed or prepared.plain else finished(solution)

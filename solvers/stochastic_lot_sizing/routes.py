@@ -134,7 +134,8 @@ def by_flow(prepared: PreparedModel, deadline: Deadline) -> Shortcut | None:
 def _recognised(prepared: PreparedModel, deadline: Deadline) -> Recognised | None:
     """The model without what the recursion has no need of. The caller's scope takes that back."""
     model, wholes = prepared.model, prepared.wholes
-    on_trees = all(tree_of(block) is not None and metadata_of(block).editable for block in wholes)
+    on_trees = all(tree_of(block) is not None and metadata_of(block).editable for block in prepared.blocks)
+    on_trees &= len(prepared.blocks) == len(wholes)  # a factory has items as its blocks
     wants_duals = any(model.component(name) is not None for name in ("dual", "rc"))
     if not on_trees or wants_duals or prepared.loosened or prepared.has_flows or prepared.relaxed:
         return None

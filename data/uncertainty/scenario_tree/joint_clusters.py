@@ -1,5 +1,7 @@
 """Weighted k-means on several items' demands at once, within each of many groups, and with no seed."""
 
+from typing import Any
+
 import numpy as np
 
 from ...core.fields import Floats
@@ -18,7 +20,7 @@ def joint_clusters(group: Nodes, points: Floats, weights: Floats, count: int) ->
     count = min(count, int(np.bincount(group).max()))
     cluster, size = group * count, (int(group.max()) + 1) * count
 
-    def means(values: Floats) -> Floats:
+    def means(values: Floats) -> Any:
         """By item and cluster; NaN for an empty one."""
         mass = np.bincount(cluster, weights, size)
         return np.array([np.bincount(cluster, weights * row, size) for row in values]) / np.where(mass, mass, np.nan)

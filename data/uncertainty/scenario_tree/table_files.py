@@ -117,6 +117,7 @@ def _items_across(columns: "Columns") -> dict[str, "Columns"]:
 
 def _joined(items: dict[str, "Columns"], whole: "Columns") -> ScenarioTree | Paths:
     found: dict[str, dict[str, Any]] = {}
+    own: dict[str, Any]
     for name, columns in items.items():
         try:
             own = _of_nodes(columns) if whole.find("parent") else vars(paths := _as_paths(columns)) | dict(paths.costs)
@@ -142,7 +143,10 @@ def _of_nodes(columns: "Columns") -> dict[str, Any]:
             raise InputError(f"a table of nodes needs a column {synonyms[0]}, but has {', '.join(columns.names)}")
         names.append(name)
     node, parent, probability, demand = names
-    above = columns.text(parent)
+    listed = set(columns.text(node))  # beside the root's blank, pandas writes numbered parents as 1.0
+    above = [
+        name[:-2] if name not in listed and re.fullmatch(r"\d+\.0", name) else name for name in columns.text(parent)
+    ]
     is_root = np.array([not name for name in above])
     chances, demands = (columns.numbers(name, blank=np.nan) for name in (probability, demand))
     costs = {cost: columns.numbers(name, blank=np.nan) for cost, name in _cost_headers(columns, names).items()}
