@@ -25,6 +25,9 @@ from .plant import Integers, Plant
 if TYPE_CHECKING:
     from .problem import MultiItem
 
+_DECIMALS = 12
+"""Of a chance or a share, so that one that just meets a rule does not show as below it."""
+
 
 @dataclass(frozen=True)
 class UncertainItem:
@@ -95,7 +98,7 @@ class UncertainItem:
             late = owed(end, end, made) - owed(start - 1, start, made)  # the sum of `late`, but for receipts
             for t in np.flatnonzero(self.receipts[1:]) + 1:
                 late += ((start < t) & (t <= end)) * (owed(t - 1, t - 1, made) - owed(t - 1, t, made))
-            return (late <= (1 - rate + 1e-13) * asked) | (asked == 0) | (rate == 0)
+            return (late <= (1 - rate) * asked) | (asked == 0) | (rate == 0)
 
         least = np.zeros((len(self.periods),) * 2)
         step = self.demand.sd(since, end) + asked
@@ -120,7 +123,7 @@ class UncertainItem:
         return ItemService(
             level=self.level(start, period, net).tolist(),
             safety_stock=net[np.searchsorted(start, start, side="right") - 1].tolist(),
-            no_shortage=(1 - risk).tolist(),
+            no_shortage=(1 - risk).round(_DECIMALS).tolist(),
             cycle_fill_rate=_share_met(late, asked)[start].tolist(),
             fill_rate=float(_share_met(late.sum(), asked.sum())),
         )
@@ -140,11 +143,11 @@ class UncertainItem:
     def _slack(self) -> Floats:
         """A solver's tolerance on stock."""
         means = self.demand.means
-        return 1e-6 * means[means > 0].min(initial=1.0) + 1e-12 * np.cumsum(means)
+        return np.asarray(1e-6 * means[means > 0].min(initial=1.0) + 1e-12 * np.cumsum(means))
 
 
 def _share_met(late: Any, asked: Any) -> Floats:
-    return np.asarray(np.clip(1 - late / np.where(asked > 0, asked, np.inf), 0, 1))
+    return np.asarray(np.clip(1 - late / np.where(asked > 0, asked, np.inf), 0, 1).round(_DECIMALS))
 
 
 def useful_safety_stock(problem: "MultiItem", plant: Plant) -> Floats:

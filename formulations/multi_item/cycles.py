@@ -141,7 +141,7 @@ class _Costs:
         return supply[self._cycle] - self._item.opening + self._item.unmade[self._period]
 
     def _summed(self, values: Floats) -> Floats:
-        return np.bincount(self._cycle, values).astype(float)
+        return np.asarray(np.bincount(self._cycle, values), dtype=float)
 
 
 def _first_tangents(

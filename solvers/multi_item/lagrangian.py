@@ -72,6 +72,8 @@ def lagrangian_bound(problem: MultiItem, *, time_limit: float | None = None) -> 
         raise InputError(f"expected a MultiItem problem, not {type(problem).__name__}")
     if problem.extensions:
         raise UnsupportedError("the recursion does not know extensions, so its bound would not hold")
+    if problem.is_uncertain:
+        raise UnsupportedError("lagrangian_bound does not support demand_sd")
     deadline = Deadline(Settings(time_limit=time_limit))
     return best_multipliers(Relaxation(problem), deadline)
 

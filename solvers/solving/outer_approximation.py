@@ -52,7 +52,9 @@ class OuterApproximation:
             if result.values is None and best is None:
                 return result if result.termination != "limit" else _with_bound(result, bound)
             bound, nodes = max(bound, -np.inf if result.bound is None else result.bound), nodes + (result.nodes or 0)
-            found, refined = (None, False) if result.values is None else self._polished(form, result.values, deadline)
+            found, refined = None, False
+            if result.values is not None and (best is None or _improves(form, result.values, best)):
+                found, refined = self._polished(form, result.values, deadline)
             best = min((one for one in (best, found) if one is not None), key=form.objective, default=None)
             cost = None if best is None else form.objective(best)
             with running(form):
@@ -133,6 +135,10 @@ class OuterApproximation:
 
 def _meets(form: MatrixForm, cost: float, bound: float, gap: float) -> bool:
     return cost <= bound or same_cost(cost, bound, gap, form.noise)
+
+
+def _improves(form: MatrixForm, values: Floats, best: Floats) -> bool:
+    return not _meets(form, form.objective(best), form.objective(values), TOLERANCE / 100)
 
 
 def _with_bound(result: SolverResult, bound: float) -> SolverResult:

@@ -121,7 +121,7 @@ def _recosted(prepared: PreparedModel, model: Model, form: MatrixForm) -> Soluti
     conventions = conventions_of(record.problem.kind)
     read_plan = record.formulation.read_plan or conventions.read_plan
     plan, evaluation = cleaned(record.problem, read_plan(model, conventions.explicit(record.problem)))
-    if evaluation.violations and not metadata.loosened:
+    if evaluation.violations and not (metadata.loosened or _breaks_only_edited_rules(prepared, model, plan)):
         raise _Rejected(*evaluation.violations)
     declared = all(metadata_of(block).editable for block in prepared.parts_of(model))
     if prepared.edited and declared:
@@ -156,6 +156,14 @@ def _recosted(prepared: PreparedModel, model: Model, form: MatrixForm) -> Soluti
         details=checked_against(model),
         notes=notes,
     )
+
+
+def _breaks_only_edited_rules(prepared: PreparedModel, model: Model, plan: Any) -> bool:
+    """A problem may hold a plan to its extensions, which bind no longer once the user has changed one in the model."""
+    parts = prepared.parts_of(model)
+    if not any(metadata_of(part).rules.keys() & record_of(part).edits(part).names for part in parts):
+        return False
+    return bool(record_of(model).problem.model_copy(update={"extensions": ()}).evaluate(plan).feasible)
 
 
 def with_added_costs(breakdown: dict[str, float], model: Model) -> dict[str, float]:

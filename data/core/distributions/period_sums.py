@@ -168,4 +168,4 @@ def _running(values: Floats) -> Any:
 
 
 def _between(running: Any, first: Any, last: Any) -> Floats:
-    return np.maximum(running[np.add(last, 1)] - running[first], 0).astype(float)
+    return np.asarray(np.maximum(running[np.add(last, 1)] - running[first], 0), dtype=float)
