@@ -3,14 +3,13 @@
 A changeover from i to j costs at least minor[j] + major[g, h]. The first is the cheapest way into j, and the second
 the least that it costs beyond that to go from i's group g to j's group h. Times are split likewise. For one machine:
 
-    setup_flow     opens[g, t] + sum_h between[h, g, t] = sum_h between[g, h, t] + sum_{i in g} begins_with[i, t+1]
-    visited        set_up_for[i, t] <= opens[g, t] + sum_h between[h, g, t]
-    entered        sum_h between[h, g, t] <= sum_{i in g} changed_to[i, t]
-    ready_only_so  begins_with[i, t+1] <= set_up_for[i, t] <= begins_with[i, t] + start_up[i, t]
+    visits[g, t] = sum_{i in g} (begins_with[i, t] + first_setup[i, t]) + sum_h between[h, g, t]
+                 = sum_{i in g} begins_with[i, t+1] + sum_h between[g, h, t]
+    sum_h between[h, g, t] <= sum_{i in g} changed_to[i, t]
     start_up[i, t] = first_setup[i, t] + changed_to[i, t]
+    begins_with[i, t+1], start_up[i, t] <= set_up_for[i, t] <= visits[g, t], begins_with[i, t] + start_up[i, t]
 
-Here `opens` sums `begins_with` and `first_setup` over a group. Subtours are allowed. A matrix by setup family loses
-nothing else, and any grouping gives a true bound.
+Subtours are allowed. Any grouping gives a true bound.
 """
 
 from collections.abc import Sequence
@@ -30,12 +29,12 @@ from .echelon import echelon_model
 from .routing import Machine
 
 _MOST_PAIRS = 20_000  # of groups, over all machines and periods
-_WINDOW = 5
+_WINDOW = 4  # of the (l,S) inequalities; twice that unless the items are many
 
 
 def family_relaxation(problem: MultiItem) -> Model:
     """Only its LP is of use: no plan can be read from it."""
-    return echelon_model(problem, _WINDOW, _add_sequences_of_groups)
+    return echelon_model(problem, _WINDOW if len(problem.items) > 50 else 2 * _WINDOW, _add_sequences_of_groups)
 
 
 def _add_sequences_of_groups(model: Model, machines: Sequence[Machine]) -> None:
@@ -75,6 +74,7 @@ def _add_machine(model: Model, block: Model, machine: Machine, groups: list[list
     block.changed_to = changed = pyo.Var(items, periods, bounds=(0, 1))
     block.between = pyo.Var(pairs, periods, bounds=(0, None))
     block.visits = visits = pyo.Var(numbers, periods, bounds=(0, None))
+    block.members = [[names[i] for i in group] for group in groups]
     block.rows = pyo.ConstraintList()
     for i in items:
         begins[i, 1].bounds = (int(i == own.initial),) * 2

@@ -9,6 +9,7 @@ from random import Random
 
 from ...data.multi_item.routes import Routes, Schedule
 from ..core.deadline import Deadline
+from .best_lots import BestLots
 from .moves import Moves
 from .requirements import Limits
 from .working_schedule import WorkingSchedule
@@ -16,10 +17,9 @@ from .working_schedule import WorkingSchedule
 HOT = 0.35
 COLD = 0.08
 """Temperatures, as shares of a setup's cost."""
-_RISE, _FALL = 1.1, 0.97
-_FLOOR = 1
-_BLUR = 1
-_SETTLING = 0.95  # from here on penalties only rise, and the temperature falls to nothing
+_RISE, _FALL = 1.15, 0.97  # of a penalty, in a round
+_POLISH = 0.7  # of a setup's cost: a move that fails by less gets its sequences polished
+_SETTLING = 0.95  # from here on penalties only rise, and it is colder still
 _MOVES_IN_A_ROUND = 100
 _SECONDS_BETWEEN_PLANS = 1.0
 
@@ -32,25 +32,30 @@ def annealed(
     The last is the schedule that it ends with, if none fitted.
     """
     schedule = WorkingSchedule(routes, limits, start)
-    changes, scale = Moves(schedule, random), _setup_cost(routes, schedule)
-    least, best, told, done = inf, None, -inf, 0
-    span = deadline.left
+    changes, lots, scale = Moves(schedule, random), BestLots(routes, schedule), _setup_cost(routes, schedule)
+    least, best, told, done, span = inf, None, -inf, 0, deadline.left
+    rounds_between_lps = 1 + 2 * len(schedule.routes) * schedule.periods // _MOVES_IN_A_ROUND
+
+    def decide(is_change: bool, allowed: float) -> None:
+        nonlocal least, best
+        cost, penalty = schedule.price() if is_change else (inf, 0.0)
+        if cost + penalty < allowed + _POLISH * scale and changes.polish():
+            cost, penalty = schedule.price()
+        if cost < allowed < cost + penalty and changes.relieve():
+            cost, penalty = schedule.price()
+        if not cost + penalty <= allowed:
+            return schedule.undo()
+        schedule.keep()
+        if schedule.cost < least - 1e-9 * scale and not any(schedule.overloads()):
+            least, best = schedule.cost, schedule.snapshot()
+
     while (progress := max(done / moves, 1 - deadline.left / span if span < inf else 0)) < 1 and not deadline.expired:
         settling = progress > _SETTLING
-        temperature = scale * heat * min(COLD / heat, 1) ** progress * (0.1 if settling else 1)
-        changes.blur = _BLUR * temperature
+        changes.blur = temperature = scale * heat * min(COLD / heat, 1) ** progress * (0.2 if settling else 1)
+        if done // _MOVES_IN_A_ROUND % rounds_between_lps == 0:
+            decide(lots.propose(deadline), 0.0)
         for _ in range(_MOVES_IN_A_ROUND):
-            if changes.propose():
-                allowed = -temperature * log(1 - random.random())
-                cost, penalty = schedule.price()
-                if cost < allowed < cost + penalty and changes.relieve():
-                    cost, penalty = schedule.price()
-                if cost + penalty <= allowed:
-                    schedule.keep()
-                    if schedule.cost < least - 1e-9 * scale and not any(schedule.overloads()):
-                        least, best = schedule.cost, schedule.snapshot()
-                    continue
-            schedule.undo()
+            decide(changes.propose(), -temperature * log(1 - random.random()))
         done += _MOVES_IN_A_ROUND
         _adapt_penalties(schedule, settling)
         if best and deadline.elapsed > told + _SECONDS_BETWEEN_PLANS:
@@ -61,9 +66,9 @@ def annealed(
 
 
 def _adapt_penalties(schedule: WorkingSchedule, settling: bool) -> None:
-    rise, fall, least = (2.0, 1.0, schedule.time_cost) if settling else (_RISE, _FALL, _FLOOR * schedule.time_cost)
+    (rise, fall), least = (1.5, 1.0) if settling else (_RISE, _FALL), schedule.time_cost
     schedule.penalty = [
-        min(penalty * rise, 1e9 * least) if is_over else max(penalty * fall, least)
+        min(penalty * rise, 1e6 * least) if is_over else max(penalty * fall, least)
         for penalty, is_over in zip(schedule.penalty, schedule.overloads(), strict=True)
     ]
 

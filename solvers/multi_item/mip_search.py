@@ -41,6 +41,7 @@ from ..solving.big_m_validation import Runner
 from ..solving.models import fitted, plan_values, solve_model
 from ..solving.window_heuristics import START_UNUSED
 from . import time_budget
+from .mip_bound import family_bounds
 from .mip_heuristics import completed, decided_columns, places_of, setup_columns
 from .primal_heuristics import Incumbent, bound_and_plan
 from .pruning import runs_within
@@ -50,7 +51,6 @@ from .sequencing import Sequencing
 from .uncertain_stages import plan_under_uncertainty
 
 _FEW_NODES = {"mip_max_nodes": 500, "mip_pscost_minreliable": 0}
-_LARGE_LP = {"solver": "ipx"}
 _HOPELESS_GAP = 0.02
 _NOT_BUILT = "what was left of the time limit was too short to build the next model"
 
@@ -60,7 +60,7 @@ def search(
 ) -> Solution | None:
     """Improve the incumbent; or give the solution of a model with the problem's rules, where that is no worse."""
     try:
-        if formulation or problem.extensions or problem.is_uncertain:
+        if formulation or problem.extensions or problem.is_uncertain or problem.is_routed:
             return _search_whole_model(incumbent, problem, formulation, start, deadline)
         _search_plain(incumbent, deadline)
     except SizeLimitError as error:
@@ -75,31 +75,22 @@ def search_routed(
 ) -> Solution | None:
     """As `search` does: a bound, annealing, and then the whole model if that has a chance or is needed."""
     incumbent, pairs = sequencing.incumbent, sequencing.pairs
-    is_needed = bool(formulation) or not incumbent.plan_holds
-    if incumbent.bound_holds and pairs > time_budget.FEW_PAIRS:
+    is_needed = bool(formulation) or not incumbent.plan_holds or problem.is_uncertain
+    if incumbent.bound_holds and pairs > time_budget.FEW_PAIRS and not problem.is_uncertain:
         _bound_by_families(incumbent, deadline.share(time_budget.ROUTED_BOUND_SHARE))
     may_help = is_needed or incumbent.plan is None or time_budget.model_may_help(pairs, deadline)
     sequencing.anneal(deadline.share(0.3 if is_needed else 0.5 if may_help else 1), until_deadline=not may_help)
     if not may_help or (not is_needed and incumbent.plan and (incumbent.settled or deadline.expired)):
         return None
-    if start is not None and not is_needed and problem.evaluate(start).feasible:
-        start = None  # it has been offered
-    try:
-        return _search_whole_model(incumbent, problem, formulation, start, deadline)
-    except SizeLimitError as error:
-        if formulation or not incumbent.bound_holds:
-            raise
-        incumbent.notes.append(f"the search stopped at a size limit: {error}")
-    return None
+    return search(incumbent, problem, formulation, start, deadline)
 
 
 def _bound_by_families(incumbent: Incumbent, deadline: Deadline) -> None:
     report_progress(stage="bound")
     with suppress(SizeLimitError):
         if (form := _compiled(incumbent, partial(family_relaxation, incumbent.problem), deadline)) is not None:
-            result = optimise(form.relaxed(), tuned(deadline.remaining(), _LARGE_LP))
-            if result.termination == "optimal" and result.bound is not None:
-                incumbent.raise_bound(result.bound)
+            for bound in family_bounds(form, deadline):
+                incumbent.raise_bound(bound)
 
 
 def _search_plain(incumbent: Incumbent, deadline: Deadline) -> None:

@@ -33,7 +33,8 @@ class Sequencing:
         self._limits, periods = incumbent.relaxation.limits, self.routes.plant.periods
         self.pairs = periods * sum(len(own.routes) ** 2 for own in self.routes.changeovers.values())
         self.pairs += (size := len(self.routes.item) * periods)
-        self._size, self._best, self._rank, self._runs = size, None, (inf, inf), 0
+        self._size, self._rank, self._runs = size, (inf, inf), 0
+        self.best: Schedule | None = None
 
     def first_plans(self, deadline: Deadline, start: MultiItemPlan | None = None) -> None:
         """From a warm start and by finite loading, with as much annealing as it takes for one to fit."""
@@ -57,14 +58,14 @@ class Sequencing:
         report_progress(stage="annealing")
         moves = min(self._size**3 / 25, _MOST_MOVES * self._size)
         self._run(moves, HOT, deadline)
-        while until_deadline and self._best and not (deadline.expired or self.incumbent.settled):
+        while until_deadline and self.best and not (deadline.expired or self.incumbent.settled):
             self._run(moves := 2 * moves, HOT, deadline)
 
     def _run(self, moves: float, heat: float, deadline: Deadline, *, to_fit: bool = False) -> None:
-        if self._best is None or deadline.expired or self.incumbent.settled:
+        if self.best is None or deadline.expired or self.incumbent.settled:
             return
         random, self._runs = Random(f"{deadline.remaining().seed} {self._runs}"), self._runs + 1
-        for schedule in annealed(self.routes, self._limits, self._best, moves, heat, random, deadline):
+        for schedule in annealed(self.routes, self._limits, self.best, moves, heat, random, deadline):
             self._offer(schedule)
             if self.incumbent.settled or (to_fit and self.incumbent.plan):
                 break
@@ -74,18 +75,19 @@ class Sequencing:
         problem, plant = self.incumbent.problem, self.routes.plant
         plan = plan_of_schedule(problem, self.routes, schedule, [{}] * len(problem.items))
         fits, evaluation = self.incumbent.offer(plan), problem.evaluate(plan)
-        if not fits and any("over capacity" not in violation for violation in evaluation.violations):
+        only_overloads = all("over capacity" in violation for violation in evaluation.violations)
+        if not (fits or (only_overloads and self._limits.kept_by(plan, problem.names))):  # annealing mends no other
             return
         overload = np.maximum(self.routes.work(schedule).load - plant.capacity - plant.overtime_limit, 0).sum()
         if (rank := (0.0 if fits else 1 + overload, evaluation.total)) < self._rank:
-            self._best, self._rank, self.incumbent.draft = schedule, rank, None if fits else plan
+            self.best, self._rank, self.incumbent.draft = schedule, rank, None if fits else plan
 
     def _loadings(self, deadline: Deadline) -> Iterator[Schedule]:
         """Each lot is allowed a long, a typical or a short changeover. The last resort ignores capacity."""
         share, plant = deadline.share(time_budget.LOADING_SHARE), self.routes.plant
         priorities = [False, True] if plant.may_backlog.any() else [False]
         for quantile, cover, dearest_first in [*product((1, 0.3, 0), _COVERS, priorities), (None, 1, False)]:
-            if self._best and (share.expired or quantile is None):
+            if self.best and (share.expired or quantile is None):
                 return
             routes = self._with_setup_times(quantile)
             made = loaded(routes.plant, self._limits, cover, deadline, dearest_first=dearest_first, routes=routes)
@@ -105,6 +107,7 @@ class Sequencing:
         plant = replace(
             plant,
             setup_cost=setup_cost,
+            may_backlog=plant.may_backlog & (self._limits.least_stock == 0).any(axis=1),
             unit_time=unit_time[:, : len(setup_cost)],
             setup_time=setup_time[:, : len(setup_cost)],
             capacity=np.vstack([plant.capacity, ones]),

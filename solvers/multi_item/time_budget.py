@@ -25,7 +25,7 @@ LEAST_STALL_LIMIT = 0.7
 
 FEW_PAIRS = 600
 """With so few changeovers times periods, the solver needs no help but a first plan."""
-ROUTED_BOUND_SHARE = 0.5
+ROUTED_BOUND_SHARE = 0.65
 
 _MOST_SETUPS_IN_GAP = 2.5  # a wider gap tells of a weak bound more than of a long proof
 

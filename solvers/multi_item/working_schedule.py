@@ -16,6 +16,7 @@ from ...data.multi_item.routes import Routes, Schedule
 from .requirements import Limits
 
 _MOST_COSTS = 2_000_000  # beyond so many changeovers times periods, the first period's costs stand for all
+_NO_LIMIT = (0, 0, inf, 0)  # on a lot, firm orders, stock and backlog
 
 Table = list[list[float]]
 
@@ -110,10 +111,12 @@ class WorkingSchedule:
         self._overtime_cost = plant.overtime_cost.ravel().tolist()
         self._most = (plant.overtime_limit + 5e-13 * plant.capacity + 1e-300).ravel().tolist()
         self.penalty = [self.time_cost] * len(self.excess)
-        self.cost = self._change = self._overtime_change = 0.0
+        self.cost = self._change = self._priced = 0.0
         self._journal: list[tuple[list[Any], int, Any]] = []
         self.added_time: dict[int, float] = {}
         self.restocked: dict[Item, list[float]] = {}
+        self.reordered: dict[tuple[Machine, int], None] = {}
+        """The sequences that were last priced. Unlike a set, it keeps an order, so that a seed gives one result."""
         self._resequenced = {(machine, t): None for machine in self.machines.values() for t in range(self.periods)}
         self.price()
         self.keep()
@@ -122,7 +125,7 @@ class WorkingSchedule:
         routes, periods = self._routes, range(self.periods)
         own = sorted(np.flatnonzero(routes.machine == number).tolist(), key=routes.item.__getitem__)
         made, setup_time = routes.started(schedule.made)[own] > 0, routes.setup_time[:, own]
-        used = sorted({*np.flatnonzero(setup_time.any(axis=1)).tolist(), number} - {-1})
+        used = np.flatnonzero(setup_time.any(axis=1)).tolist()
         if (changeovers := routes.changeovers.get(number)) is None:
             costs = [[row] * len(own) for row in routes.started(routes.setup_cost)[own].T.tolist()]
             times = [(k * self.periods, [setup_time[k].tolist()] * len(own), [0.0 for _ in periods]) for k in used]
@@ -132,9 +135,7 @@ class WorkingSchedule:
         for t in periods:
             alike = t and (first.size * self.periods > _MOST_COSTS or np.array_equal(changeovers.cost(t), first))
             costs.append(costs[0] if alike else changeovers.cost(t).tolist())
-        changes = 1 - np.eye(len(own) + 1, len(own))
-        matrices = {k: changeovers.time if k == number else setup_time[k] * changes for k in used}
-        times = [(k * self.periods, matrix.tolist(), [0.0 for _ in periods]) for k, matrix in matrices.items()]
+        times = [(k * self.periods, own, [0.0 for _ in periods]) for k, own in routes.changeover_times(number).items()]
         lots = [[] for _ in periods]
         for t, _, after in changeovers.steps(schedule.sequences[number]):
             lots[t].append(after)
@@ -149,6 +150,8 @@ class WorkingSchedule:
         lots, item, added = route.lots, route.item, self.added_time
         self._journal.append((lots, period, lots[period]))
         lots[period] += amount
+        if not route.machine.keeps_setup:
+            self._resequenced[route.machine, period] = None
         self._change += route.unit_cost[period] * amount
         for cell, unit_time in route.uses:
             added[cell + period] = added.get(cell + period, 0.0) + unit_time * amount
@@ -176,6 +179,8 @@ class WorkingSchedule:
         journal, added, change, broken = self._journal, self.added_time, self._change, False
         for machine, t in self._resequenced:
             sequence, opening = machine.sequences[t], machine.opening(t)
+            if not machine.keeps_setup:
+                sequence = [position for position in sequence if machine.routes[position].lots[t]]
             broken |= machine.one_item and len(sequence) > 1
             total, before, matrix = 0.0, opening, machine.costs[t]
             for after in sequence:
@@ -193,9 +198,9 @@ class WorkingSchedule:
                 journal.append((taken, t, taken[t]))
                 taken[t] = total
         self._change, penalty = change, 0.0
-        if broken and self._journal:
+        if broken:
             return inf, 0.0
-        self._resequenced = {}
+        self.reordered, self._resequenced = self._resequenced, {}
         for cell, time in added.items():
             old = self.excess[cell]
             if old > 0 or old + time > 0:
@@ -288,9 +293,6 @@ def _items(routes: Routes, limits: Limits, made: Floats) -> tuple[list[Item], Ta
     for item, parts in zip(items, plant.parts_by_item(), strict=True):
         item.parts = [(items[part], quantity) for part, quantity in parts]
     return items, (plant.initial[:, None] + net - floor).tolist()
-
-
-_NO_LIMIT = (0, 0, inf, 0)
 
 
 def _time_cost(routes: Routes) -> float:
