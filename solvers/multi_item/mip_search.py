@@ -249,7 +249,7 @@ def _improved(incumbent: Incumbent, form: MatrixForm, start: Floats | None, dead
     """The cheapest of the first plans that the model admits, or else that of relax-and-fix; then fix-and-optimise."""
     problem, plant, setups = incumbent.problem, incumbent.relaxation.plant, setup_columns(form)
     if problem.is_routed and len(decided_columns(form).flat) <= time_budget.FEW_PAIRS:
-        return incumbent.plan and _fitted(incumbent.plan, problem, form, deadline)
+        return None if incumbent.plan is None else _fitted(incumbent.plan, problem, form, deadline)
     if plant.demand.size <= time_budget.SMALL and not problem.is_routed:
         return None
     report_progress(stage="fix and optimise")

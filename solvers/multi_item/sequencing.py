@@ -37,7 +37,7 @@ class Sequencing:
         self.best: Schedule | None = None
 
     def first_plans(self, deadline: Deadline, start: MultiItemPlan | None = None) -> None:
-        """From a warm start and by finite loading, with as much annealing as it takes for one to fit."""
+        """A warm start, lot for lot and finite loading, with as much annealing as it takes for one to fit."""
         incumbent = self.incumbent
         if start is not None:
             incumbent.problem.evaluate(start)  # refuses a plan of another size
@@ -48,6 +48,7 @@ class Sequencing:
         if incumbent.settled:
             return
         report_progress(stage="finite loading")
+        self._offer(schedule_of(incumbent.problem, self.routes, incumbent.lot_for_lot()))
         for schedule in self._loadings(deadline):
             self._offer(schedule)
         if incumbent.plan is None:
@@ -96,7 +97,7 @@ class Sequencing:
 
     def _with_setup_times(self, quantile: float | None) -> Routes:
         """A machine that makes one item a period gets a further resource, of which each lot takes all."""
-        routes, plant = self.routes, self.routes.plant
+        routes, plant = self.routes, self.incumbent.relaxation.plant  # whose demand takes in safety stocks
         setup_time, setup_cost = routes.setup_time.copy(), routes.mean_setups().setup_cost
         for machine, own in routes.changeovers.items():
             setup_time[machine, own.routes] = np.quantile(own.time, quantile, axis=0) if quantile else 0
@@ -107,7 +108,6 @@ class Sequencing:
         plant = replace(
             plant,
             setup_cost=setup_cost,
-            may_backlog=plant.may_backlog & (self._limits.least_stock == 0).any(axis=1),
             unit_time=unit_time[:, : len(setup_cost)],
             setup_time=setup_time[:, : len(setup_cost)],
             capacity=np.vstack([plant.capacity, ones]),

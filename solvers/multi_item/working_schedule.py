@@ -16,7 +16,6 @@ from ...data.multi_item.routes import Routes, Schedule
 from .requirements import Limits
 
 _MOST_COSTS = 2_000_000  # beyond so many changeovers times periods, the first period's costs stand for all
-_NO_LIMIT = (0, 0, inf, 0)  # on a lot, firm orders, stock and backlog
 
 Table = list[list[float]]
 
@@ -273,23 +272,16 @@ def _items(routes: Routes, limits: Limits, made: Floats) -> tuple[list[Item], Ta
     may_owe = np.cumsum(plant.demand, axis=1) * plant.may_backlog[:, None] * (floor == 0)
     may_owe[:, -1] *= plant.may_end_owing
     noise = 2e-13 * exploded(plant, (plant.demand + plant.firm).sum(axis=1) + floor.max(axis=1))
-    tables = plant.started(limits.least_lot), plant.started(plant.firm), limits.most_stock - floor, may_owe
-    items = [
-        Item(
-            row,
-            rank,
-            lead := int(plant.lead[row]),
-            plant.periods - lead,
-            float(noise[row]),
-            float(limits.multiple[row]),
-            *(
-                table[row].tolist() * bool((table[row] != no).any())
-                for table, no in zip(tables, _NO_LIMIT, strict=True)
-            ),
-            (plant.holding_cost[row] + plant.backlog_cost[row]).tolist(),
-        )
-        for row, rank in enumerate(np.argsort(plant.order).tolist())
-    ]
+    least_lot, firm, items = plant.started(limits.least_lot), plant.started(plant.firm), []
+
+    def binding(limit: Floats, none: float = 0.0) -> list[float]:
+        return limit.tolist() if (limit != none).any() else []
+
+    for row, (rank, lead) in enumerate(zip(np.argsort(plant.order).tolist(), plant.lead.tolist(), strict=True)):
+        lots = float(limits.multiple[row]), binding(least_lot[row]), binding(firm[row])
+        stocks = binding(limits.most_stock[row] - floor[row], inf), binding(may_owe[row])
+        owing_cost = (plant.holding_cost[row] + plant.backlog_cost[row]).tolist()
+        items.append(Item(row, rank, lead, plant.periods - lead, float(noise[row]), *lots, *stocks, owing_cost))
     for item, parts in zip(items, plant.parts_by_item(), strict=True):
         item.parts = [(items[part], quantity) for part, quantity in parts]
     return items, (plant.initial[:, None] + net - floor).tolist()

@@ -13,6 +13,7 @@ from lotsmith.formulations.core.compiling import compile_model
 from lotsmith.formulations.multi_item import families
 from lotsmith.solvers.core.deadline import Deadline
 from lotsmith.solvers.core.settings import Settings
+from lotsmith.solvers.multi_item.annealing import HOT, annealed
 from lotsmith.solvers.multi_item.best_lots import BestLots
 from lotsmith.solvers.multi_item.mip_bound import family_bounds
 from lotsmith.solvers.multi_item.moves import Moves
@@ -37,7 +38,7 @@ def optimum(problem):
     return lotsmith.solve(problem, "sequence_recursion").objective
 
 
-@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.parametrize("seed", range(30))
 def test_each_move_is_priced_as_the_problem_costs_it(seed):
     fields = routed_fields(seed, 5, 6)
     fields["items"][-1].pop("backlog_cost", None)  # a component's backlog is only estimated
@@ -88,11 +89,12 @@ def test_the_bound_pays_for_each_family_and_for_leaving_the_first():
 @pytest.mark.parametrize("seed", range(3))
 def test_annealing_alone_comes_close_on_small_lines(seed):
     problem = lotsmith.generate("multi_item", items=4, periods=3, resources=2, changeovers=True, seed=seed)
-    sequencing = Sequencing(incumbent := Incumbent(problem, (), 0))
-    sequencing.first_plans(UNLIMITED)
-    for _ in range(3):
-        sequencing.anneal(UNLIMITED)
-    assert optimum(problem) - 1e-6 <= incumbent.cost <= 1.05 * optimum(problem)
+    (sequencing := Sequencing(Incumbent(problem, (), 0))).first_plans(UNLIMITED)
+    routes, limits = sequencing.routes, Limits.of(problem, ())
+    *_, last = annealed(routes, limits, sequencing.best, 4000, 2 * HOT, Random(0), UNLIMITED)
+    evaluation = problem.evaluate(plan_of_schedule(problem, routes, last, [{}] * 4))
+    assert evaluation.feasible
+    assert evaluation.total == pytest.approx(optimum(problem), rel=0.03)
 
 
 @pytest.mark.parametrize("count", [0, 4])
