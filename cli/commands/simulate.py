@@ -78,4 +78,6 @@ def simulate(
         console.print((spread if played.runs > 1 else "one run, since nothing is random") + "\n")
         beside = [simulated[name] for name in computed]
         console.print(columns_table({"": list(computed), "computed": list(computed.values()), "simulated": beside}))
+        if hasattr(played, "overload"):
+            console.print("", columns_table(played.table()))
     print_notes([*notes, *evaluation.violations])

@@ -82,7 +82,7 @@ def _ours(kind: str, name: str, *, folder: str = "", simulator: str | None = Non
 
 OUR_FAMILIES = (
     _ours("lot_sizing", "LotSizing"),
-    _ours("multi_item", "MultiItem"),
+    _ours("multi_item", "MultiItem", simulator="data"),
     _ours("life_cycle", "LifeCycle", simulator="data"),
     _ours("stochastic_production", "StochasticProduction", simulator="data"),
     _ours("demand_curve", "DemandCurve", simulator="data"),

@@ -27,6 +27,8 @@ def simulate(
     `periods` is the length of a run, for a policy that has no horizon. The two tree families also take `paths` of
     demand, in any form that `scenarios` has, and then play each of them once.
 
+    For `multi_item` it has each uncertain item's `fill_rate` and `shortage_risk`, and each machine's `overload`.
+
     On paths, the result also has the mean `breakdown`, and Student's 95% `interval` for the cost (`cost_interval` in
     JSON). `fill_rate`, with its `fill_rate_interval`, is the share of all demand met in its own period, and
     `planned_fill_rate` the same on the plan's tree. `rule_broken` is the share of paths that broke a limit on stock or

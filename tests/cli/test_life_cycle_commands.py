@@ -111,7 +111,7 @@ def test_a_problem_file_is_not_read_as_sales(tmp_path):
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        (("simulate", "wagner-whitin"), "simulate takes the kinds life_cycle, "),
+        (("simulate", "wagner-whitin"), "simulate takes the kinds multi_item, life_cycle, "),
         (("simulate", "reorder-policy", "--reorder-point", 5), "give both"),
         (("simulate", "spare-part", "--periods", 5), "periods does not apply"),
         (("advise", "wagner-whitin"), "for a life_cycle problem"),
