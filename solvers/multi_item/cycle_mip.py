@@ -13,6 +13,8 @@ Whole setups leave one path. The overload, at a penalty, lets a search start fro
 Tangents cost no rows here, which makes the LP much quicker than that of the editable formulation.
 """
 
+from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from types import SimpleNamespace
 
@@ -22,7 +24,8 @@ from scipy import sparse
 from ...data.core.fields import Floats
 from ...data.multi_item.plant import Integers
 from ...formulations.core.matrix_form import MatrixForm
-from ..algorithms.neighbourhood_search import Layout
+from ..algorithms.neighbourhood_search import Layout, Neighbourhoods, fix_and_optimise
+from ..core.deadline import Deadline
 from .cycle_paths import Tangents
 from .cycles import Cycles
 
@@ -95,7 +98,28 @@ class CycleMip:
         levels, total = (np.bincount(self.cycle, one)[path] for one in (weights * self.level, weights))
         return path, np.clip(levels / total, self.cycles.least[path], self.cycles.most[path])
 
-    def layout(self) -> Layout:
+    def improved(self, values: Floats, deadline: Deadline, enough: Callable[[float], bool]) -> Floats:
+        """Fix-and-optimise. A part leaves out the cycles that its fixed setups rule out, which halves its time."""
+        cells, cycles, best = self.cycles.plant.demand.size, self.cycles, [values]
+        item, first, end = cycles.item[self.cycle], cycles.first[self.cycle], cycles.end[self.cycle]
+
+        def narrowed(parts: Neighbourhoods) -> Neighbourhoods:
+            with suppress(StopIteration):
+                free, settings = next(parts)
+                while True:
+                    tables = (one[:cells].reshape(-1, cycles.periods) for one in (free, best[0] > 0.5))
+                    is_free, is_set = (np.pad(one, ((0, 0), (1, 1)), constant_values=True) for one in tables)
+                    may, must = is_free | is_set, np.cumsum(is_set & ~is_free, axis=1)
+                    free[-len(item) :] &= may[item, first] & may[item, end] & (must[item, end - 1] == must[item, first])
+                    free, settings = parts.send((yield free, settings))
+
+        def tell(better: Floats) -> None:
+            best[0] = better
+
+        fix_and_optimise(self.form, values, narrowed(self._layout().neighbourhoods(deadline)), deadline, enough, tell)
+        return best[0]
+
+    def _layout(self) -> Layout:
         plant, cycles = self.cycles.plant, self.cycles
         items, periods = np.indices(plant.demand.shape).reshape(2, -1)
         times = np.tile(np.arange(cycles.periods), 2 * len(plant.capacity))

@@ -1,6 +1,7 @@
 """The Lagrangian relaxation under uncertain demand: with capacity priced, each item is a shortest path over cycles."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -45,13 +46,13 @@ class CycleRelaxation(Relaxation):
         self._transposed = self.coupling.matrix.T.tocsr()
         self._priced[:], self.relaxes_stock = False, False
 
-    def solve(self, multipliers: Floats, error: float = ROUGH) -> PricedCycles:
+    def solve(self, multipliers: Floats, error: float = ROUGH, barred: Any = False) -> PricedCycles:
         """The bound is that of the tangents so far. Then each cycle that may beat its item's path gets another."""
         cycles, rows, plant = self.cycles, self.coupling, self.plant
         paid = Schedules(*(self._transposed @ multipliers).reshape(-1, *plant.demand.shape))
         setup_cost = plant.setup_cost + paid.setup
         fixed, price = cycles.charges(setup_cost, plant.unit_cost + paid.production)
-        paths = shortest_paths(cycles, self._tangents, fixed, price, exactly=error < ROUGH)
+        paths = shortest_paths(cycles, self._tangents, np.where(barred, np.inf, fixed), price, exactly=error < ROUGH)
         path, level = np.flatnonzero(paths.chosen), paths.in_order()[paths.chosen]
         costs = np.bincount(cycles.item[path], cycles.cost(path, level)[0] + fixed[path] + price[path] * level)
         rivals = np.flatnonzero(paths.through < costs[:, None] * (1 - error))

@@ -11,22 +11,23 @@ import numpy as np
 from ...data.core.fields import Floats
 from ...data.multi_item import MultiItemPlan
 from ...data.multi_item.plant import Integers
-from ..algorithms.neighbourhood_search import SEARCH_ONLY, fix_and_optimise, tuned
+from ..algorithms.neighbourhood_search import SEARCH_ONLY, tuned
 from ..backend.optimiser import optimise
 from ..core.deadline import Deadline, uninterrupted
 from ..core.progress import report_progress
 from . import time_budget
+from .cycle_diving import dive
 from .cycle_mip import CycleMip
 from .cycle_paths import Tangents
 from .cycle_relaxation import EXACT, ROUGH, CycleRelaxation, PricedCycles
 from .cycles import Cycles
-from .lagrangian import NO_MIXTURE_FITS, best_multipliers
+from .lagrangian import NO_MIXTURE_FITS, ScheduleMaster, best_multipliers
 from .primal_heuristics import Incumbent
 
 _COARSE, _FINE = 0.3, 0.1  # the share of a reduced cost by which the tangents may fall short there
-_SEARCHED_CYCLES = 4  # for each item and period
+_SEARCHED_CYCLES = 3  # for each item and period
 _MOST_CYCLES, _MOST_ROUNDS = 6_000, 8  # of branch and bound
-_SLOWER_PROOF = 6  # than under certain demand
+_SLOWER_PROOF = 20  # than under certain demand
 
 
 class Draft(NamedTuple):
@@ -49,8 +50,9 @@ def search_cycles(incumbent: Incumbent, start: MultiItemPlan | None, deadline: D
         incumbent.offer(cycles.plan(path, level), from_solver=True)
     report_progress(stage="prices")
     relaxation, pricing = CycleRelaxation(cycles), deadline.share(time_budget.MULTIPLIER_SHARE)
-    relaxation.settle(0 * relaxation.coupling.limit, ROUGH, pricing)
-    dual = best_multipliers(relaxation, pricing, tolerance=5 * ROUGH)
+    free = relaxation.settle(0 * relaxation.coupling.limit, ROUGH, pricing).bound
+    master = ScheduleMaster(relaxation, free) if free < math.inf else None
+    dual = best_multipliers(relaxation, pricing, tolerance=5 * ROUGH, master=master)
     if math.isinf(dual.bound):
         incumbent.raise_bound(dual.bound)
         incumbent.notes += [incumbent.problem.infeasibility() or NO_MIXTURE_FITS] * incumbent.bound_holds
@@ -63,7 +65,8 @@ def search_cycles(incumbent: Incumbent, start: MultiItemPlan | None, deadline: D
     if (priced.excess <= 0).all():
         incumbent.offer(cycles.plan(priced.path, priced.level))
     if not (incumbent.settled or deadline.expired):
-        drafts = [Draft(*one) for one in (*first, (priced.path, priced.level)) if cycles.usable[one[0]].all()]
+        dived = dive(relaxation, master, multipliers, deadline.share(0.4)) if master and master.schedules else None
+        drafts = [Draft(*one) for one in (*first, dived or (priced.path, priced.level)) if cycles.usable[one[0]].all()]
         _Search(incumbent, relaxation, priced).run(drafts, deadline)
 
 
@@ -123,7 +126,8 @@ class _Search:
         self, tangents: Tangents, draft: Draft, allowance: float, share: float, penalty: float | None
     ) -> CycleMip:
         """Over the draft's cycles and those within the allowance, with fewer tangents where reduced costs are high."""
-        kept = np.flatnonzero(self._reduced < allowance)
+        is_short = (self._cycles.end - self._cycles.first <= 2) & (self._reduced < math.inf)
+        kept = np.flatnonzero((self._reduced < allowance) | (is_short & bool(penalty)))  # short cycles need least time
         error = share * (2e-4 * self._unit + self._reduced[kept] / 2)
         tangents.add_around(kept, self._priced.paths.level.ravel()[kept], error, share)
         return CycleMip.of(self._cycles, tangents, np.union1d(kept, draft.path), penalty)
@@ -133,7 +137,7 @@ class _Search:
         report_progress(stage="fix and optimise")
         incumbent, cycles, tangents = self._incumbent, self._cycles, Tangents(self._cycles)
         fits = incumbent.problem.evaluate(cycles.plan(draft.path, draft.level)).feasible
-        most = np.sort(self._reduced)[: _SEARCHED_CYCLES * cycles.plant.demand.size][-1] if fits else math.inf
+        most = np.sort(self._reduced)[: _SEARCHED_CYCLES * cycles.plant.demand.size][-1]
         tangents.add_around(draft.path, draft.level, 1e-2 * self._unit, _COARSE)
         allowance = min(most, incumbent.cost - self._priced.bound)
         mip = self._model(tangents, draft, allowance, _COARSE, None if fits else self._penalty)
@@ -146,8 +150,7 @@ class _Search:
             stalled = deadline.elapsed > _SLOWER_PROOF * incumbent.stall_limit(cost)
             return stalled or (incumbent.gap > 0 and incumbent.settled_by(cost))
 
-        values = fix_and_optimise(mip.form, values, mip.layout().neighbourhoods(deadline), deadline, enough).values
-        return draft if values is None else self._taken(mip, values)
+        return self._taken(mip, mip.improved(values, deadline, enough))
 
     def _branch_and_bound(self, draft: Draft, allowance: float, share: float, deadline: Deadline) -> bool:
         """Say whether it ran to its end. Tangents at the best plan make the model exact for that plan's setups."""

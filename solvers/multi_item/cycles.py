@@ -131,6 +131,9 @@ class Cycles:
     def read(self, plan: MultiItemPlan) -> tuple[Integers, Floats]:
         """The cycles and levels of a plan, which may have been made for other data."""
         made, setup, _ = decisions(self.problem, plan)
-        path = self.between(setup + made + self.plant.firm > 0)
-        levels = np.pad(np.maximum(made - self.plant.firm, 0).cumsum(axis=1), ((0, 0), (1, 0)))
+        return self.path_of(np.maximum(made - self.plant.firm, 0), setup + made + self.plant.firm)
+
+    def path_of(self, lots: Floats, setups: Floats) -> tuple[Integers, Floats]:
+        """The inverse of `schedules`."""
+        path, levels = self.between(setups > 0), np.pad(lots.cumsum(axis=1), ((0, 0), (1, 0)))
         return path, np.clip(levels[self.item[path], self.first[path]], self.least[path], self.most[path])

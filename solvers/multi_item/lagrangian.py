@@ -93,7 +93,12 @@ def by_lagrangian(problem: MultiItem, settings: Settings) -> Solution:
 
 
 def best_multipliers(
-    relaxation: Relaxation, deadline: Deadline, *, roughly: bool = False, tolerance: float = _CONVERGED
+    relaxation: Relaxation,
+    deadline: Deadline,
+    *,
+    roughly: bool = False,
+    tolerance: float = _CONVERGED,
+    master: "ScheduleMaster | None" = None,
 ) -> LagrangianBound:
     """Multipliers of stock are many, so subgradient steps come first. `roughly` leaves it at that."""
     rows, dearest = len(relaxation.coupling.limit), relaxation.dearest_plan()
@@ -114,7 +119,7 @@ def best_multipliers(
             if refuted():
                 break
     if not (converged or refuted() or deadline.expired or (roughly and relaxation.relaxes_stock)):
-        master, steadiness = _Schedules(relaxation, best.bound), _STEADINESS
+        master, steadiness = master or ScheduleMaster(relaxation, best.bound), _STEADINESS
         learned = sum(map(master.add, recent)) > 0
         while not (refuted() or deadline.expired or rounds >= _MOST_ROUNDS) and (proposal := master.solve(deadline)):
             ceiling, multipliers = proposal.cost, np.abs(proposal.duals)
@@ -158,12 +163,14 @@ def subgradient(
         multipliers = np.maximum(solution.multipliers + length * (typical + solution.multipliers) * direction, 0)
 
 
-class _Schedules:
+class ScheduleMaster:
     """The items' schedules as the columns of the master, in units that suit an LP solver."""
 
     def __init__(self, relaxation: Relaxation, least_cost: float) -> None:
         rows, items, dearest = relaxation.coupling, len(relaxation.items.need), relaxation.dearest_plan() or 1.0
-        self._relaxation, self._known = relaxation, set[tuple[int, bytes]]()
+        self._relaxation = relaxation
+        self.schedules: dict[tuple[int, bytes], Floats] = {}
+        """Each column's production and setups, under its item and those as bytes."""
         self._cost_unit = max(least_cost, 1e-6 * dearest) / items / 1e3
         self._row_unit = unit = relaxation.typical_use() / 1e2
         self._penalties = [penalty * dearest / self._cost_unit for penalty in _PENALTIES]
@@ -178,17 +185,17 @@ class _Schedules:
         """Add the schedules that are new, and say whether there was one."""
         decisions = np.hstack([solution.schedules.production, solution.schedules.setup])
         keys = [(row, made.tobytes()) for row, made in enumerate(decisions)]
-        new = [key[0] for key in keys if key not in self._known]
-        self._known.update(keys)
+        new = [key[0] for key in keys if key not in self.schedules]
+        self.schedules |= {keys[row]: decisions[row].copy() for row in new}
         if new:
             use = self._relaxation.use_by_item(solution)[new]
             costs = (solution.costs[new] - use @ solution.multipliers) / self._cost_unit
             self._master.add_columns(new, (use @ sparse.diags_array(1 / self._row_unit)).T, costs)
         return bool(new)
 
-    def solve(self, deadline: Deadline) -> MasterSolution | None:
+    def solve(self, deadline: Deadline, allowed: list[bool] | None = None) -> MasterSolution | None:
         """In the problem's own units."""
-        if (found := self._master.solve(deadline)) is None:
+        if (found := self._master.solve(deadline, allowed)) is None:
             return None
         cost = found.cost * self._cost_unit + self._relaxation.fixed_cost
         return found._replace(cost=cost, duals=found.duals * self._cost_unit / self._row_unit)
