@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from measure import PUBLIC_DATA, isolated, report
 
-from lotsmith import MultiItem, generate, load, solve
+from lotsmith import MultiItem, SizeLimitError, generate, load, solve
 from lotsmith.data.multi_item.routes import Routes
 from lotsmith.solvers.core.progress import watch
 
@@ -40,7 +40,10 @@ def run(part: str, method: str) -> Run:
     if method == "lots_first":
         return Run(lots_first(problem, limit), 0, np.inf, perf_counter() - started)
     with watch(lambda progress: progress.cost is None or plans.append(perf_counter() - started)):
-        solution = solve(problem, method, time_limit=limit, threads=1)
+        try:
+            solution = solve(problem, method, time_limit=limit, threads=1)
+        except SizeLimitError:
+            return Run(np.inf, 0, np.inf, perf_counter() - started)
     cost = solution.objective if solution.verified else np.inf
     return Run(cost, solution.bound or 0, min(plans), perf_counter() - started)
 

@@ -17,6 +17,7 @@ from .working_schedule import WorkingSchedule
 HOT = 0.35
 COLD = 0.08
 """Temperatures, as shares of a setup's cost."""
+_FULLY_HEATED = 400  # routes times periods; more would not have the time to cool
 _RISE, _FALL = 1.15, 0.97  # of a penalty, in a round
 _POLISH = 0.7  # of a setup's cost: a move that fails by less gets its sequences polished
 _SETTLING = 0.95  # from here on penalties only rise, and it is colder still
@@ -34,7 +35,8 @@ def annealed(
     schedule = WorkingSchedule(routes, limits, start)
     changes, lots, scale = Moves(schedule, random), BestLots(routes, schedule), _setup_cost(routes, schedule)
     least, best, told, done, span = inf, None, -inf, 0, deadline.left
-    rounds_between_lps = 1 + 2 * len(schedule.routes) * schedule.periods // _MOVES_IN_A_ROUND
+    size = len(schedule.routes) * schedule.periods
+    rounds_between_lps, cooler = 1 + 2 * size // _MOVES_IN_A_ROUND, min(_FULLY_HEATED / size, 1) ** 0.4
 
     def decide(is_change: bool, allowed: float) -> None:
         nonlocal least, best
@@ -51,7 +53,7 @@ def annealed(
 
     while (progress := max(done / moves, 1 - deadline.left / span if span < inf else 0)) < 1 and not deadline.expired:
         settling = progress > _SETTLING
-        changes.blur = temperature = scale * heat * min(COLD / heat, 1) ** progress * (0.2 if settling else 1)
+        changes.blur = temperature = cooler * scale * heat * min(COLD / heat, 1) ** progress * (0.2 if settling else 1)
         if done // _MOVES_IN_A_ROUND % rounds_between_lps == 0:
             decide(lots.propose(deadline), 0.0)
         for _ in range(_MOVES_IN_A_ROUND):

@@ -9,6 +9,7 @@ from .working_schedule import Item, Machine, Route, WorkingSchedule
 
 _STEPS = (-1, -1, -1, 1, 1, 1, -2, 2)
 _LONGEST_POLISHED = 12  # lots; the work is cubic
+_LARGEST_FAMILY = 30
 _MOST_RUINED, _REACH = 3, 4  # the most further items, and periods on either side
 
 
@@ -16,7 +17,7 @@ class Moves(LotChanges):
     def __init__(self, schedule: WorkingSchedule, random: Random) -> None:
         super().__init__(schedule, random)
         self._kinds = [self._replan] * 10 + [self._reorder, self._relocate, self._resize] * 2
-        self._kinds += [self._swap, self._merge, self._split]
+        self._kinds += [self._swap, self._merge, self._split, self._replan_families]
 
     def propose(self) -> bool:
         """Make one change around a random lot. False if it came to nothing; it must be undone all the same."""
@@ -145,6 +146,27 @@ class Moves(LotChanges):
         first, end = max(period - int(random() * _REACH), 0), period + 1 + int(random() * _REACH)
         items.sort(key=lambda item: random())
         ruined = [(item, *ruin(self, item, first, min(end, item.periods))) for item in items if first < item.periods]
+        return all(recreate(self, *one) for one in ruined)
+
+    def _replan_families(self, machine: Machine, period: int, place: int) -> bool:
+        """Likewise for one or two families: the items to which a changeover is much shorter than to others."""
+        random, families, ruined = self.random, list[list[Item]](), []
+        route = machine.routes[machine.sequences[period][place]]
+        other = route.item.routes[int(random() * len(route.item.routes))].machine
+        rivals = [other.routes[position] for position in other.sequences[period]]
+        for seed in [route, *([rivals[int(random() * len(rivals))]] if rivals and random() < 0.7 else [])]:
+            if seed.machine.keeps_setup and not any(seed.item in family for family in families):
+                row, taken = seed.machine.distance[seed.position], [item for one in families for item in one]
+                longest = 0.4 * row[int(random() * len(row))]
+                near = [one.item for one in seed.machine.routes if row[one.position] <= longest]
+                families.append(sorted((item for item in near if item not in taken), key=lambda _: random()))
+        if not (families and 1 < len(families[0]) <= _LARGEST_FAMILY):
+            return False
+        first, end = max(period - int(random() * 3), 0), period + 1 + int(random() * 3)
+        for family in families:
+            for item in (item for item in family if first < item.periods):
+                alike = len(family) if item is family[0] else 1
+                ruined.append((item, *ruin(self, item, first, min(end, item.periods)), alike))
         return all(recreate(self, *one) for one in ruined)
 
     def _run(self, machine: Machine, period: int, place: int, single: float) -> tuple[int, int]:
