@@ -46,8 +46,6 @@ def search_cycles(incumbent: Incumbent, start: MultiItemPlan | None, deadline: D
     for setups in (cycles.plant.firm > 0, cycles.plant.firm + cycles.plant.demand > 0):  # nothing, or lot for lot
         if not incumbent.plan and cycles.usable[path := cycles.between(setups)].all():
             incumbent.offer(cycles.plan(path, cycles.least[path]))
-    for path, level in first:
-        incumbent.offer(cycles.plan(path, level), from_solver=True)
     report_progress(stage="prices")
     relaxation, pricing = CycleRelaxation(cycles), deadline.share(time_budget.MULTIPLIER_SHARE)
     free = relaxation.settle(0 * relaxation.coupling.limit, ROUGH, pricing).bound

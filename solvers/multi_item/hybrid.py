@@ -61,9 +61,9 @@ def _by_stages(
     plain = not (formulation or problem.extensions or problem.is_uncertain)
     if plain and (cause := problem.infeasibility()):
         return recosted(problem, Result(status="infeasible", notes=(cause,)))
-    if problem.is_routed:
+    if problem.is_routed and not problem.is_uncertain:
         return _by_sequencing(incumbent, problem, deadline, start, formulation)
-    if start is not None and incumbent.plan_holds:
+    if start is not None and incumbent.plan_holds and not problem.is_uncertain:
         # It may be the plan for other data. Then its stock is out of date, and other lots may suit its setups better.
         plan = incumbent.problem.plan(*decisions(problem, start))
         if (not incumbent.offer(plan) or plan != start) and plain:

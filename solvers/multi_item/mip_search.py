@@ -75,8 +75,8 @@ def search_routed(
 ) -> Solution | None:
     """As `search` does: a bound, annealing, and then the whole model if that has a chance or is needed."""
     incumbent, pairs = sequencing.incumbent, sequencing.pairs
-    is_needed = bool(formulation) or not incumbent.plan_holds or problem.is_uncertain
-    if incumbent.bound_holds and pairs > time_budget.FEW_PAIRS and not problem.is_uncertain:
+    is_needed = bool(formulation) or not incumbent.plan_holds
+    if incumbent.bound_holds and pairs > time_budget.FEW_PAIRS:
         _bound_by_families(incumbent, deadline.share(time_budget.ROUTED_BOUND_SHARE))
     may_help = is_needed or incumbent.plan is None or time_budget.model_may_help(pairs, deadline)
     sequencing.anneal(deadline.share(0.3 if is_needed else 0.5 if may_help else 1), until_deadline=not may_help)

@@ -13,8 +13,10 @@ import numpy as np
 
 from ...data.core.errors import InputError, SizeLimitError
 from ...data.multi_item import MultiItem, MultiItemPlan
-from ...data.multi_item.costing import decisions
+from ...data.multi_item.costing import decisions, plan_of_schedule
 from ...data.multi_item.parts import Item
+from ...data.multi_item.routes import Routes
+from ...data.multi_item.schedules import schedule_of
 from ...data.multi_item.uncertain import UncertainItem, service_levels
 from ...data.rules import Entry, rule_of
 from ..core.deadline import Deadline
@@ -34,6 +36,8 @@ def plan_under_uncertainty(
     """Say whether that was the whole search, which it may be only if cycles are to work `alone`."""
     problem = incumbent.problem
     is_known = problem.features() <= FEATURES
+    if start is not None and incumbent.plan_holds:
+        incumbent.offer(_restated(problem, start), from_solver=True)
     with suppress(SizeLimitError):
         if alone and is_known and not incumbent.has_rules:
             search_cycles(incumbent, start, deadline)
@@ -47,8 +51,17 @@ def plan_under_uncertainty(
         with suppress(InputError):  # as for lead times that are too long for the safety stocks
             settings = dict(_brief(problem, deadline).remaining().replace(gap=_GUIDE_GAP))
             if plan := solve(_with_safety_stocks(problem, rules), "hybrid", **settings).plan:
-                incumbent.offer(problem.plan(*decisions(problem, plan)), from_solver=True)
+                incumbent.offer(_restated(problem, plan), from_solver=True)
     return False
+
+
+def _restated(problem: MultiItem, plan: MultiItemPlan) -> MultiItemPlan:
+    """A plan for other demand, with the stock and service that its decisions give here."""
+    if not problem.is_routed:
+        return problem.plan(*decisions(problem, plan))
+    made, setup, _ = decisions(problem, plan)
+    routes = Routes.of(problem)
+    return plan_of_schedule(problem, routes, schedule_of(problem, routes, plan), [{}] * len(made), setup)
 
 
 def _brief(problem: MultiItem, deadline: Deadline) -> Deadline:

@@ -15,6 +15,7 @@ from lotsmith.solvers.multi_item import cycles, time_budget
 
 RISK, RATE = {"name": "chance_constraint", "item": "*", "risk": 0.1}, {"name": "fill_rate", "item": "*", "rate": 0.9}
 ONE = {"demand": [20, 30, 10], "demand_sd": [6, 9, 3], "setup_cost": 40, "holding_cost": 1, "backlog_cost": 9}
+LINE = {"name": "line", "capacity": 110, "changeover_cost": {"1": {"2": 5}, "2": {"1": 70}}}
 
 
 def uncertain(problem, **fields):
@@ -125,12 +126,13 @@ def test_the_search_proves_a_larger_problem_from_any_start(monkeypatch):
         {"extensions": [{"name": "minimum_lot", "item": "*", "quantity": 45}, RISK]},
         {"extensions": [{"name": "max_setups", "item": "*", "count": 1}]},
         {"carry_over": True},
+        {"capacity": None, "resources": [LINE], "items": [ONE | {"resource": "line"}] * 2, "extensions": [RATE]},
         {"bill_of_materials": [("1", "2", 0.5)]},
     ],
-    ids=["lots", "setups", "carry_over", "bill"],
+    ids=["lots", "setups", "carry_over", "changeovers", "bill"],
 )
 def test_what_cycles_lack_goes_to_a_formulation(changes, monkeypatch):
-    problem = MultiItem(items=[ONE, ONE | {"setup_cost": 15}], capacity=110, **changes)
+    problem = MultiItem(**{"items": [ONE, ONE | {"setup_cost": 15}], "capacity": 110} | changes)
     expected = solve(problem, "big_m").objective
     monkeypatch.setattr(time_budget, "SMALL", 0)
     solution = solve(problem)
