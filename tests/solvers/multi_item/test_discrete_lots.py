@@ -118,5 +118,6 @@ def test_so_is_one_with_too_many_levels(monkeypatch):
     ("name", "optimum"), [("15a", 1195), ("15d", 1486), ("20b", 2101), ("30a", 1119), ("30b", 1320)]
 )
 def test_published_optima_of_csplib(name, optimum):
-    found = searched(load(shared_data(f"changeovers/pigment{name}.psp")))
-    assert (found.cost, found.bound) == (optimum, optimum)
+    solution = solve(load(shared_data(f"changeovers/pigment{name}.psp")))
+    assert (solution.status, solution.objective, solution.bound) == ("optimal", optimum, optimum)
+    assert "variables" not in solution.details  # no model was built
