@@ -47,6 +47,12 @@ class _RoutedConstruction(Construction):
         self.sequences = {machine: [list[int]() for _ in self.made[0]] for machine in routes.changeovers}
         self.costs = {machine: own.cost(0).tolist() for machine, own in routes.changeovers.items()}
         self.times = {machine: routes.changeover_times(machine) for machine in routes.changeovers}
+        self.room = [self.free[machine] if machine >= 0 else [inf] * len(self.made[0]) for machine in routes.machine]
+        """By route, its machine's free time. At `too_little` it is not tried again, which saves most of the work."""
+        self.too_little = np.full_like(old.kept, -inf).tolist()
+        own_time = (routes.unit_time * (np.arange(len(self.free))[:, None] == routes.machine)).sum(axis=0)
+        self.least_time = (own_time * goals.pack[routes.item] - 2 * NOISE).tolist()
+        self.longest = [2 * routes.changeovers[m].time.max() if m in self.times else 0.0 for m in routes.machine.tolist()]
 
     def _follow(self, lots: Floats) -> None:
         """The guide's sequences are laid out and filled first, so that no lot takes the place of another."""
@@ -69,26 +75,32 @@ class _RoutedConstruction(Construction):
         super()._follow(lots)
 
     def _add(self, item: int, t: int, wanted: float, remember: bool = True, route: int = -1) -> float:
-        added = 0.0
-        for route, most in self._routes_for(item, t, only_wishes=self.as_wished and not remember):
-            if (amount := min(wanted - added, most, self.most[item][t] - self.made[item][t])) > NOISE:
-                mark = len(self.log)
-                is_ready = self._set_up(route, t - self.lead[item], amount)
-                if not (lot := is_ready and super()._add(item, t, amount, remember, route)):
+        added, release = 0.0, t - self.lead[item]
+        if self.most[item][t] - self.made[item][t] <= NOISE:
+            return added
+        routes = [one for one in self.choices[item] if self.room[one][release] > self.too_little[one][release]]
+        for route, most in self._in_order(routes, t, release, self.as_wished and not remember) if routes else ():
+            if (amount := min(wanted - added, most)) > NOISE:
+                mark, room, lot = len(self.log), self.room[route][release], 0.0
+                if self._set_up(route, release, amount) and self.room[route][release] > self.least_time[route]:
+                    lot = super()._add(item, t, amount, remember, route)
+                elif room <= self.least_time[route] + self.longest[route]:
+                    self.too_little[route][release] = room
+                if not lot:
                     self._undo(mark)
                 added += lot
         return added
 
-    def _routes_for(self, item: int, t: int, only_wishes: bool) -> Iterator[tuple[int, float]]:
+    def _in_order(self, routes: list[int], t: int, release: int, only_wishes: bool) -> Iterator[tuple[int, float]]:
         """With the most that each is to get: the guide's, then those that have a lot or a setup, then the cheapest."""
-        yield from ((route, self.wishes[route][t] - self.on[route][t]) for route in self.choices[item])
+        yield from ((route, self.wishes[route][t] - self.on[route][t]) for route in routes)
 
         def rank(route: int) -> tuple[bool, float]:
             machine, place = self.places.get(route, (-1, -1))
-            is_open = machine >= 0 and self._around(machine, t - self.lead[item])[0] == place
+            is_open = machine >= 0 and self._around(machine, release)[0] == place
             return not (self.on[route][t] or is_open), self.routes.unit_cost[route, t]
 
-        yield from () if only_wishes else ((route, inf) for route in sorted(self.choices[item], key=rank))
+        yield from () if only_wishes else ((route, inf) for route in sorted(routes, key=rank))
 
     def _set_up(self, route: int, t: int, amount: float) -> bool:
         """At the cheapest place that leaves time for the whole amount, or else at the quickest that fits."""
