@@ -21,10 +21,11 @@ from ..stochastic_lot_sizing.piecewise_recursion import MAX_PIECES, Forest, fore
 from .lagrangian import subgradient
 
 _LEAST_STEPS, _MOST_STEPS = 60, 600
-_ROUNDS_IN_PERIOD, _LEAST_DIVE_STEPS, _MOST_DIVE_STEPS = 4, 6, 25
-_DIVE_STEP_SIZES = 0.03, 0.01
-_NEARLY_WHOLE, _NEEDED, _OVERLOAD, _MOST_RETRIES = 0.05, 0.15, 0.03, 4
-_SURCHARGE = 1.0
+_ROUNDS_IN_PERIOD, _LEAST_DIVE_STEPS, _MOST_DIVE_STEPS = 4, 13, 20  # fewer rounds do less harm than fewer steps
+_DIVE_STEP_SIZES, _MOST_RETRIES = (0.04, 0.01), 4
+_SURCHARGE = 1.0  # on a closed setup, as a share of its price; a ban could leave no plan
+_NEARLY_WHOLE, _NEEDED = 0.05, 0.15  # of a mean setup
+_OVERLOAD = 0.03  # of the time that a node has
 _ASCENT_SHARE, _DIVE_SHARE = 0.15, 0.6  # of the time that is left
 
 
@@ -80,7 +81,7 @@ class TreeRelaxation:
         self._barred |= (times.setup_time[:, :, None] > self.room[:, None]).any(axis=0)
 
     def solve(self, multipliers: Floats) -> ItemPlans:
-        """The bound is on plans with the setups that are `opened`, and without those that are `closed`."""
+        """Before a dive, the bound holds for every plan. In one, `opened` setups are made, and `closed` ones dearer."""
         times, prices = self.plant.by_period, self._prices.copy()
         rates = np.minimum(multipliers.reshape(self._capacity.shape), self._highest)
         prices[PRODUCTION] += times.unit_time.T @ rates

@@ -12,7 +12,6 @@ from scipy.optimize import linprog
 import lotsmith
 from lotsmith import InputError, MultiItem, UnsupportedError, solve
 from lotsmith.data.multi_item.joint_tree import TreePlant
-from lotsmith.data.multi_item.tree_simulation import simulate_on_tree
 from lotsmith.solvers.core.deadline import Deadline
 from lotsmith.solvers.core.settings import Settings
 from lotsmith.solvers.multi_item.tree_relaxation import TreeRelaxation
@@ -20,10 +19,6 @@ from tests.support import case, case_problem, run
 
 CASE = case_problem("uncertain-joint-tree")
 PATHS = case("uncertain-joint-tree")["problem"]["scenarios"]["paths"]
-
-
-def simulated(solution, **options):
-    return simulate_on_tree(solution.problem, solution.plan, **options)
 
 
 def drawn(seed, branching=(2, 2), items=2, backlog=0.7):
@@ -267,17 +262,17 @@ def test_too_little_time_is_explained():
 
 def test_simulation_replays_the_tree_and_keeps_the_capacity_on_other_paths():
     solution = solve(problem := drawn(1, backlog=1))
-    assert simulated(solution, paths=problem.tree()).cost == pytest.approx(solution.objective)
-    low, high = simulated(solution, runs=4_000).interval
+    assert lotsmith.simulate(solution, paths=problem.tree()).cost == pytest.approx(solution.objective)
+    low, high = lotsmith.simulate(solution, runs=4_000).interval
     assert low < solution.objective < high
 
     item = {"setup_cost": 0, "holding_cost": 1, "backlog_cost": 10}
     steady = MultiItem(scenarios={"paths": {"1": [[5, 5]], "2": [[5, 5]]}}, items=[item, item], capacity=12)
     # Both are 3 short after period 1, and period 2 has time for only 2 of those 6.
-    trial = simulated(solve(steady), paths={name: [[8, 5]] * 2 for name in "12"})
+    trial = lotsmith.simulate(solve(steady), paths={name: [[8, 5]] * 2 for name in "12"})
     assert trial.cost == pytest.approx(10 * (6 + 4))
     with pytest.raises(InputError, match="same items"):
-        simulated(solve(steady), paths=[[8, 5]] * 2)
+        lotsmith.simulate(solve(steady), paths=[[8, 5]] * 2)
 
 
 def test_a_reduced_tree_is_noted_and_tried_on_fresh_paths():
@@ -285,7 +280,7 @@ def test_a_reduced_tree_is_noted_and_tried_on_fresh_paths():
     solution = solve(CASE.replace(scenarios={"paths": past}, branching=6))
     assert solution.discretisation["nodes"] == 43
     assert "of the variance" in solution.notes[0]
-    assert solution.objective < simulated(solution, paths=fresh).cost < 1.25 * solution.objective
+    assert solution.objective < lotsmith.simulate(solution, paths=fresh).cost < 1.25 * solution.objective
 
 
 def linked(second, rule):
