@@ -148,18 +148,19 @@ def stages_for(model: Model) -> tuple[Runner, Runner] | None:
     """The default method's heuristic and exact run for a user's model, if rules or edits restrict it and do no more."""
     blocks = built_blocks(model)
     rules = [{**entry, "item": name} for name, block in model.item.items() for entry in rules_on(block)]
-    is_routed = hasattr(model, "routes")  # a solver alone may find no plan for it, whatever the edits
+    # For routes, a solver alone may find no plan, whatever the edits.
+    is_routed = hasattr(model, "routes") and not record_of(model).relaxed
     is_restricted = rules or any(record_of(block).edits(block).tightened for block in blocks)
     if not (is_routed or (is_restricted and only_restricts(model))):
         return None
 
     def run(form: MatrixForm, settings: Settings, start: Floats | None) -> SolverResult:
         deadline, incumbent = Deadline(settings), Incumbent(problem_of(model), rules, settings.gap, edited=True)
-        if incumbent.problem.is_uncertain:
-            plan_under_uncertainty(incumbent, rules, None, deadline, alone=False)
-        elif is_routed:
+        if is_routed:
             (sequencing := Sequencing(incumbent)).first_plans(deadline.share(0.3))
             sequencing.anneal(deadline.share(0.3))
+        elif incumbent.problem.is_uncertain:
+            plan_under_uncertainty(incumbent, rules, None, deadline, alone=False)
         else:
             bound_and_plan(incumbent, deadline)
         return _heuristic(incumbent, only_restricts(model), form, deadline.remaining(), start)
