@@ -52,7 +52,9 @@ class _RoutedConstruction(Construction):
         self.too_little = np.full_like(old.kept, -inf).tolist()
         own_time = (routes.unit_time * (np.arange(len(self.free))[:, None] == routes.machine)).sum(axis=0)
         self.least_time = (own_time * goals.pack[routes.item] - 2 * NOISE).tolist()
-        self.longest = [2 * routes.changeovers[m].time.max() if m in self.times else 0.0 for m in routes.machine.tolist()]
+        self.longest = [
+            2 * routes.changeovers[m].time.max() if m in self.times else 0.0 for m in routes.machine.tolist()
+        ]
 
     def _follow(self, lots: Floats) -> None:
         """The guide's sequences are laid out and filled first, so that no lot takes the place of another."""
