@@ -71,7 +71,7 @@ def _by_stages(
 
             take_with_best_lots(incumbent, plan)
     if problem.is_uncertain:
-        from .uncertain_stages import plan_under_uncertainty
+        from .cycles.stages import plan_under_uncertainty
 
         plain = plan_under_uncertainty(incumbent, problem.extensions, start, deadline, alone=not formulation)
     else:

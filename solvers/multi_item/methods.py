@@ -86,7 +86,7 @@ def sequence_recursion(problem: MultiItem) -> Result:
 @register_method("cycle_recursion", kind="multi_item", supports=(*_ALL, *_UNCERTAIN))
 def cycle_recursion(problem: MultiItem) -> Result:
     """Under uncertain demand, each item's cheapest path of cycles; for items that leave capacity free."""
-    from .cycle_relaxation import by_cycle_recursion
+    from .cycles.relaxation import by_cycle_recursion
 
     return by_cycle_recursion(problem)
 
@@ -101,7 +101,7 @@ def cycle_recursion(problem: MultiItem) -> Result:
 )
 def decomposition(problem: MultiItem, settings: Settings, start: MultiItemPlan | None) -> Solution:
     """For scenarios: a bound and a dive by item, fix-and-optimise, branch and bound; 60 s unless a limit is given."""
-    from .tree_decomposition import by_decomposition
+    from .joint_tree.decomposition import by_decomposition
 
     return by_decomposition(problem, settings, _limited(settings), start)
 
@@ -163,9 +163,9 @@ class MultiItemStrategy(Strategy):
     def stages(self, model: Model, settings: Settings) -> Any:
         """A small model is solved sooner without, unless a time limit may leave it with no bound."""
         if (tree := getattr(model, "tree", None)) is not None:
-            from . import tree_search
+            from .joint_tree import mip_search as on_tree
 
-            return None if _is_small_tree(len(model.item), tree) else tree_search.stages_for(model)
+            return None if _is_small_tree(len(model.item), tree) else on_tree.stages_for(model)
         from .mip_search import stages_for
 
         is_small = len(model.item) * len(model.periods) <= SMALL

@@ -11,7 +11,7 @@ from scipy import optimize, stats
 
 import lotsmith
 from lotsmith import MultiItem, UnsupportedError, generate, solve
-from lotsmith.solvers.multi_item import cycles, time_budget
+from lotsmith.solvers.multi_item import time_budget
 
 RISK, RATE = {"name": "chance_constraint", "item": "*", "risk": 0.1}, {"name": "fill_rate", "item": "*", "rate": 0.9}
 ONE = {"demand": [20, 30, 10], "demand_sd": [6, 9, 3], "setup_cost": 40, "holding_cost": 1, "backlog_cost": 9}
@@ -163,7 +163,7 @@ def test_refusals(monkeypatch):
         solve(MultiItem(items=[ONE, ONE], capacity=50), "cycle_recursion")
     with pytest.raises(UnsupportedError, match="demand_sd"):
         solve(MultiItem(items=[ONE | {"demand_sd": None}], capacity=99), "cycle_recursion")
-    monkeypatch.setattr(cycles, "MAX_CYCLES", 5)
+    monkeypatch.setattr("lotsmith.solvers.multi_item.cycles.costs.MAX_CYCLES", 5)
     with pytest.raises(lotsmith.SizeLimitError, match="cycles"):
         solve(MultiItem(items=[ONE], capacity=99), "cycle_recursion")
     assert solve(MultiItem(items=[ONE], capacity=99)).status == "optimal"

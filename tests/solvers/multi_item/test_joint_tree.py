@@ -14,7 +14,7 @@ from lotsmith import InputError, MultiItem, UnsupportedError, solve
 from lotsmith.data.multi_item.joint_tree import TreePlant
 from lotsmith.solvers.core.deadline import Deadline
 from lotsmith.solvers.core.settings import Settings
-from lotsmith.solvers.multi_item.tree_relaxation import TreeRelaxation
+from lotsmith.solvers.multi_item.joint_tree.relaxation import TreeRelaxation
 from tests.support import case, case_problem, run
 
 CASE = case_problem("uncertain-joint-tree")

@@ -14,9 +14,9 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import NDArray
 
-from ...data.core.fields import Floats
-from ...data.multi_item.plant import Integers
-from .cycles import Cycles
+from ....data.core.fields import Floats
+from ....data.multi_item.plant import Integers
+from .costs import Cycles
 
 _AT_ONCE, _MOST_STATES = 1_000_000, 10_000_000  # cycles times levels
 

@@ -8,11 +8,11 @@ from itertools import count
 
 import numpy as np
 
-from ...data.core.fields import Floats
-from ...data.multi_item.plant import Integers
-from ..core.deadline import Deadline
-from .cycle_relaxation import CycleRelaxation
-from .lagrangian import ScheduleMaster
+from ....data.core.fields import Floats
+from ....data.multi_item.plant import Integers
+from ...core.deadline import Deadline
+from ..lagrangian import ScheduleMaster
+from .relaxation import CycleRelaxation
 
 _FIXED_AT_ONCE = 0.15  # of the items with a mixture
 _PRICINGS = 2  # after each step

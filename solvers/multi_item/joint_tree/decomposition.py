@@ -7,17 +7,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...data.core.errors import InputError, SizeLimitError
-from ...data.core.solution import Solution
-from ...data.multi_item import MultiItem, MultiItemPlan
-from ...data.multi_item.joint_tree import TreePlant, node_decisions
-from ...data.rules import only_restricted, rule_of
-from ..core.deadline import GRACE, Deadline, offer, uninterrupted
-from ..core.registry import Result
-from ..core.settings import TOLERANCE, Settings, same_cost
-from ..solving.problems import recosted
-from .hybrid import noting_default_limit
-from .tree_relaxation import TreeRelaxation
+from ....data.core.errors import InputError, SizeLimitError
+from ....data.core.solution import Solution
+from ....data.multi_item import MultiItem, MultiItemPlan
+from ....data.multi_item.joint_tree import TreePlant, node_decisions
+from ....data.rules import only_restricted, rule_of
+from ...core.deadline import GRACE, Deadline, offer, uninterrupted
+from ...core.registry import Result
+from ...core.settings import TOLERANCE, Settings, same_cost
+from ...solving.problems import recosted
+from ..hybrid import noting_default_limit
+from .relaxation import TreeRelaxation
 
 _NOT_BUILT = "what was left of the time limit was too short to build the model"
 
@@ -62,7 +62,7 @@ def _by_stages(given: MultiItem, deadline: Deadline, start: MultiItemPlan | None
         take(problem.plan(relaxation.fitted(mean.made, mean.last.setup | relaxation.opened)))
 
     if not (settled() or deadline.expired):
-        from .tree_search import built, search
+        from .mip_search import built, search
 
         try:
             model = deadline.attempt(lambda: built(given), 0.0 if best.plan else GRACE)

@@ -8,21 +8,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...data.core.fields import Floats
-from ...data.multi_item import MultiItemPlan
-from ...data.multi_item.plant import Integers
-from ..algorithms.neighbourhood_search import SEARCH_ONLY, tuned
-from ..backend.optimiser import optimise
-from ..core.deadline import Deadline, uninterrupted
-from ..core.progress import report_progress
-from . import time_budget
-from .cycle_diving import dive
-from .cycle_mip import CycleMip
-from .cycle_paths import Tangents
-from .cycle_relaxation import EXACT, ROUGH, CycleRelaxation, PricedCycles
-from .cycles import Cycles
-from .lagrangian import NO_MIXTURE_FITS, ScheduleMaster, best_multipliers
-from .primal_heuristics import Incumbent
+from ....data.core.fields import Floats
+from ....data.multi_item import MultiItemPlan
+from ....data.multi_item.plant import Integers
+from ...algorithms.neighbourhood_search import SEARCH_ONLY, tuned
+from ...backend.optimiser import optimise
+from ...core.deadline import Deadline, uninterrupted
+from ...core.progress import report_progress
+from .. import time_budget
+from ..lagrangian import NO_MIXTURE_FITS, ScheduleMaster, best_multipliers
+from ..primal_heuristics import Incumbent
+from .costs import Cycles
+from .diving import dive
+from .mip import CycleMip
+from .paths import Tangents
+from .relaxation import EXACT, ROUGH, CycleRelaxation, PricedCycles
 
 _COARSE, _FINE = 0.3, 0.1  # the share of a reduced cost by which the tangents may fall short there
 _SEARCHED_CYCLES = 3  # for each item and period

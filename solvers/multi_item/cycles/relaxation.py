@@ -5,18 +5,18 @@ from typing import Any
 
 import numpy as np
 
-from ...data.core.errors import UnsupportedError
-from ...data.core.fields import Floats
-from ...data.core.solution import Status
-from ...data.multi_item import MultiItem
-from ...data.multi_item.plant import Integers
-from ...data.rules import rule_of
-from ..core.deadline import Deadline, current_deadline
-from ..core.registry import Result
-from ..core.settings import same_cost
-from .cycle_paths import Paths, Tangents, shortest_paths
-from .cycles import FEATURES, Cycles
-from .relaxation import Coupling, Relaxation, Schedules, SubproblemSolution, capacity_rows
+from ....data.core.errors import UnsupportedError
+from ....data.core.fields import Floats
+from ....data.core.solution import Status
+from ....data.multi_item import MultiItem
+from ....data.multi_item.plant import Integers
+from ....data.rules import rule_of
+from ...core.deadline import Deadline, current_deadline
+from ...core.registry import Result
+from ...core.settings import same_cost
+from ..relaxation import Coupling, Relaxation, Schedules, SubproblemSolution, capacity_rows
+from .costs import FEATURES, Cycles
+from .paths import Paths, Tangents, shortest_paths
 
 ROUGH, EXACT = 1e-5, 1e-11
 """The share of an item's cost by which its tangents may fall short."""

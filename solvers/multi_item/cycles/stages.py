@@ -11,19 +11,19 @@ from typing import Any
 
 import numpy as np
 
-from ...data.core.errors import InputError, SizeLimitError
-from ...data.multi_item import MultiItem, MultiItemPlan
-from ...data.multi_item.costing import decisions, plan_of_schedule
-from ...data.multi_item.parts import Item
-from ...data.multi_item.routes import Routes
-from ...data.multi_item.schedules import schedule_of
-from ...data.multi_item.uncertain import UncertainItem, service_levels
-from ...data.rules import Entry, rule_of
-from ..core.deadline import Deadline
-from ..solving.problems import solve
-from .cycle_search import search_cycles
-from .cycles import FEATURES
-from .primal_heuristics import Incumbent
+from ....data.core.errors import InputError, SizeLimitError
+from ....data.multi_item import MultiItem, MultiItemPlan
+from ....data.multi_item.costing import decisions, plan_of_schedule
+from ....data.multi_item.parts import Item
+from ....data.multi_item.routes import Routes
+from ....data.multi_item.schedules import schedule_of
+from ....data.multi_item.uncertain import UncertainItem, service_levels
+from ....data.rules import Entry, rule_of
+from ...core.deadline import Deadline
+from ...solving.problems import solve
+from ..primal_heuristics import Incumbent
+from .costs import FEATURES
+from .search import search_cycles
 
 _GUIDE_GAP, _GUIDE_SHARE = 0.01, 0.2
 _STOCK = {"name", "demand", "demand_sd", "demand_distribution", "initial_inventory", "initial_backlog", "receipts"}

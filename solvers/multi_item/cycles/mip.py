@@ -21,13 +21,13 @@ from types import SimpleNamespace
 import numpy as np
 from scipy import sparse
 
-from ...data.core.fields import Floats
-from ...data.multi_item.plant import Integers
-from ...formulations.core.matrix_form import MatrixForm
-from ..algorithms.neighbourhood_search import Layout, Neighbourhoods, fix_and_optimise
-from ..core.deadline import Deadline
-from .cycle_paths import Tangents
-from .cycles import Cycles
+from ....data.core.fields import Floats
+from ....data.multi_item.plant import Integers
+from ....formulations.core.matrix_form import MatrixForm
+from ...algorithms.neighbourhood_search import Layout, Neighbourhoods, fix_and_optimise
+from ...core.deadline import Deadline
+from .costs import Cycles
+from .paths import Tangents
 
 _MARGIN = 5  # periods; a cycle that begins so long before a freed setup may still change
 

@@ -10,15 +10,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...data.core.errors import check_size
-from ...data.core.fields import Floats
-from ...data.multi_item.joint_tree import TreePlant
-from ...data.uncertainty.scenario_tree.tree import Nodes
-from ...data.uncertainty.stochastic_lot_sizing import PRODUCTION, SETUP, Flags, SideConstraints, StochasticLotSizing
-from ..core.deadline import Deadline
-from ..core.progress import report_progress
-from ..stochastic_lot_sizing.piecewise_recursion import MAX_PIECES, Forest, forest_optimum
-from .lagrangian import subgradient
+from ....data.core.errors import check_size
+from ....data.core.fields import Floats
+from ....data.multi_item.joint_tree import TreePlant
+from ....data.uncertainty.scenario_tree.tree import Nodes
+from ....data.uncertainty.stochastic_lot_sizing import PRODUCTION, SETUP, Flags, SideConstraints, StochasticLotSizing
+from ...core.deadline import Deadline
+from ...core.progress import report_progress
+from ...stochastic_lot_sizing.piecewise_recursion import MAX_PIECES, Forest, forest_optimum
+from ..lagrangian import subgradient
 
 _LEAST_STEPS, _MOST_STEPS = 60, 600
 _ROUNDS_IN_PERIOD, _LEAST_DIVE_STEPS, _MOST_DIVE_STEPS = 4, 13, 20  # fewer rounds do less harm than fewer steps

@@ -5,29 +5,29 @@ from functools import partial
 
 import numpy as np
 
-from ...data.core.fields import Floats
-from ...data.core.problem import Plan
-from ...data.core.solution import Solution
-from ...data.multi_item import MultiItem
-from ...data.multi_item.joint_tree import TreePlant
-from ...data.rules import figure
-from ...data.uncertainty.scenario_tree import ScenarioTree
-from ...formulations.core.build_record import problem_of
-from ...formulations.core.building import build_unwatched
-from ...formulations.core.extending import only_restricts, rules_on
-from ...formulations.core.matrix_form import MatrixForm, SolverResult
-from ...formulations.core.registry import Model
-from ..algorithms import neighbourhood_search
-from ..algorithms.neighbourhood_search import Layout, Mask, Shape, general_integers
-from ..backend.callbacks import whole_problem
-from ..backend.optimiser import optimise
-from ..core.deadline import Deadline
-from ..core.progress import report_progress
-from ..core.settings import TOLERANCE, Settings, same_cost
-from ..solving.big_m_validation import Runner
-from ..solving.models import solve_model
-from .mip_heuristics import places_of
-from .tree_relaxation import TreeRelaxation
+from ....data.core.fields import Floats
+from ....data.core.problem import Plan
+from ....data.core.solution import Solution
+from ....data.multi_item import MultiItem
+from ....data.multi_item.joint_tree import TreePlant
+from ....data.rules import figure
+from ....data.uncertainty.scenario_tree import ScenarioTree
+from ....formulations.core.build_record import problem_of
+from ....formulations.core.building import build_unwatched
+from ....formulations.core.extending import only_restricts, rules_on
+from ....formulations.core.matrix_form import MatrixForm, SolverResult
+from ....formulations.core.registry import Model
+from ...algorithms import neighbourhood_search
+from ...algorithms.neighbourhood_search import Layout, Mask, Shape, general_integers
+from ...backend.callbacks import whole_problem
+from ...backend.optimiser import optimise
+from ...core.deadline import Deadline
+from ...core.progress import report_progress
+from ...core.settings import TOLERANCE, Settings, same_cost
+from ...solving.big_m_validation import Runner
+from ...solving.models import solve_model
+from ..mip_heuristics import places_of
+from .relaxation import TreeRelaxation
 
 _MOST_FOLLOWING = 1_500  # items times nodes whose quantities may change
 _SETUPS_FOR_A_SECOND = 100

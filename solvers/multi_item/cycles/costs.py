@@ -11,13 +11,13 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import ndtr
 
-from ...data.core.errors import check_size
-from ...data.core.fields import Floats
-from ...data.multi_item import MultiItem, MultiItemPlan
-from ...data.multi_item.costing import decisions
-from ...data.multi_item.plant import Integers, Plant
-from ...data.multi_item.problem import OPENING_STATE
-from ...data.multi_item.uncertain import UncertainItem, service_levels
+from ....data.core.errors import check_size
+from ....data.core.fields import Floats
+from ....data.multi_item import MultiItem, MultiItemPlan
+from ....data.multi_item.costing import decisions
+from ....data.multi_item.plant import Integers, Plant
+from ....data.multi_item.problem import OPENING_STATE
+from ....data.multi_item.uncertain import UncertainItem, service_levels
 
 FEATURES = {"demand_sd", "static_dynamic", "backlog", "overtime", "resources", "receipts", *OPENING_STATE}
 MAX_CYCLES, MAX_CYCLE_PERIODS = 1_000_000, 40_000_000
