@@ -12,9 +12,9 @@ from typing import Any
 import numpy as np
 
 from ....data.core.errors import InputError, SizeLimitError
+from ....data.core.fields import per_period
 from ....data.multi_item import MultiItem, MultiItemPlan
 from ....data.multi_item.costing import decisions, plan_of_schedule
-from ....data.multi_item.parts import Item
 from ....data.multi_item.routes import Routes
 from ....data.multi_item.schedules import schedule_of
 from ....data.multi_item.uncertain import UncertainItem, service_levels
@@ -27,7 +27,7 @@ from .search import search_cycles
 
 _GUIDE_GAP, _GUIDE_SHARE = 0.01, 0.2
 _STOCK = {"name", "demand", "demand_sd", "demand_distribution", "initial_inventory", "initial_backlog", "receipts"}
-_COSTS = {"setup_cost", "unit_cost", "holding_cost", "backlog_cost", "final_inventory"}
+_SOLD = {"setup_cost", "holding_cost", "backlog_cost", "final_inventory"}
 
 
 def plan_under_uncertainty(
@@ -57,9 +57,9 @@ def plan_under_uncertainty(
 
 def _restated(problem: MultiItem, plan: MultiItemPlan) -> MultiItemPlan:
     """A plan for other demand, with the stock and service that its decisions give here."""
+    made, setup, carried = decisions(problem, plan)
     if not problem.is_routed:
-        return problem.plan(*decisions(problem, plan))
-    made, setup, _ = decisions(problem, plan)
+        return problem.plan(made, setup, carried)
     routes = Routes.of(problem)
     return plan_of_schedule(problem, routes, schedule_of(problem, routes, plan), [{}] * len(made), setup)
 
@@ -70,15 +70,19 @@ def _brief(problem: MultiItem, deadline: Deadline) -> Deadline:
 
 
 def _sold_items(problem: MultiItem) -> MultiItem:
-    """A relaxation: there are no machines and no bill, and components cost nothing. Nor do setups that can be kept."""
-    components = {line.component for line in problem.bill_of_materials}
-    costs = _COSTS - ({"setup_cost"} if problem.carry_over or problem.is_routed else set())
-    items = [
-        Item(setup_cost=0, holding_cost=0, unit_time=0).model_copy(
-            update={field: getattr(item, field) for field in _STOCK | (set() if name in components else costs)}
-        )
-        for name, item in zip(problem.names, problem.items, strict=True)
-    ]
+    """A relaxation without machines or bill, in which a unit costs what it does on its cheapest machine.
+
+    Components cost nothing, and nor do setups that a machine may keep.
+    """
+    components, items = {line.component for line in problem.bill_of_materials}, []
+    sold = _SOLD - ({"setup_cost"} if problem.carry_over or problem.is_routed else set())
+    for name, item in zip(problem.names, problem.items, strict=True):
+        fields = {field: getattr(item, field) for field in _STOCK}
+        if name not in components:
+            costs = [item.unit_cost, *(other.given("unit_cost", item) for other in item.alternatives)]
+            fields["unit_cost"] = np.min([per_period(cost, problem.periods) for cost in costs], axis=0)
+            fields |= {field: getattr(item, field) for field in sold}
+        items.append({"setup_cost": 0, "holding_cost": 0, "unit_time": 0} | fields)
     shared = {field: getattr(problem, field) for field in ("strategy", "discount", "allow_final_backlog", "extensions")}
     return MultiItem(items=items, capacity=0, **shared)
 

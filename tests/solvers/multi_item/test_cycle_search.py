@@ -16,6 +16,8 @@ from lotsmith.solvers.multi_item import time_budget
 RISK, RATE = {"name": "chance_constraint", "item": "*", "risk": 0.1}, {"name": "fill_rate", "item": "*", "rate": 0.9}
 ONE = {"demand": [20, 30, 10], "demand_sd": [6, 9, 3], "setup_cost": 40, "holding_cost": 1, "backlog_cost": 9}
 LINE = {"name": "line", "capacity": 110, "changeover_cost": {"1": {"2": 5}, "2": {"1": 70}}}
+MACHINES = [{"name": "old", "capacity": 99}, {"name": "new", "capacity": 99}]
+CHEAPER_ELSEWHERE = {"resource": "old", "unit_cost": 8, "alternatives": [{"resource": "new", "unit_cost": 1}]}
 
 
 def uncertain(problem, **fields):
@@ -127,9 +129,10 @@ def test_the_search_proves_a_larger_problem_from_any_start(monkeypatch):
         {"extensions": [{"name": "max_setups", "item": "*", "count": 1}]},
         {"carry_over": True},
         {"capacity": None, "resources": [LINE], "items": [ONE | {"resource": "line"}] * 2, "extensions": [RATE]},
+        {"capacity": None, "resources": MACHINES, "items": [ONE | CHEAPER_ELSEWHERE]},
         {"bill_of_materials": [("1", "2", 0.5)]},
     ],
-    ids=["lots", "setups", "carry_over", "changeovers", "bill"],
+    ids=["lots", "setups", "carry_over", "changeovers", "alternatives", "bill"],
 )
 def test_what_cycles_lack_goes_to_a_formulation(changes, monkeypatch):
     problem = MultiItem(**{"items": [ONE, ONE | {"setup_cost": 15}], "capacity": 110} | changes)
