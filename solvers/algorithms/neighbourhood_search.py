@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from ...data.core.fields import Floats
 from ...formulations.core.matrix_form import MatrixForm, SolverResult
-from ..backend.callbacks import report_run, running
+from ..backend.callbacks import report_run, running, whole_problem
 from ..backend.optimiser import optimise
 from ..core.deadline import Deadline
 from ..core.settings import Settings, same_cost
@@ -176,6 +176,16 @@ def binaries_first(
 
     last = fix_and_optimise(relaxed, values, layout.neighbourhoods(searching), searching, enough, make_whole).values
     return best if last is None else guided_by(form, last, best, deadline)
+
+
+def improved(
+    form: MatrixForm, values: Floats, layout: "Layout", deadline: Deadline, enough: Callable[[float], bool]
+) -> Floats | None:
+    """Fix-and-optimise over the layout's neighbourhoods, at first with any general integers relaxed."""
+    with whole_problem(form):
+        if general_integers(form).any():
+            values = binaries_first(form, values, layout, deadline.share(0.8), enough)
+        return fix_and_optimise(form, values, layout.neighbourhoods(deadline), deadline, enough).values
 
 
 def windows(

@@ -5,7 +5,7 @@ Each stage runs only while there is a gap and there is time. Pyomo is loaded for
 
 from dataclasses import replace
 
-from ...data.core.errors import InputError, UnsupportedError
+from ...data.core.errors import UnsupportedError
 from ...data.core.solution import Solution
 from ...data.multi_item import MultiItem, MultiItemPlan
 from ...data.multi_item.costing import decisions
@@ -50,8 +50,6 @@ def noting_default_limit(solution: Solution, settings: Settings, deadline: Deadl
 def _by_stages(
     incumbent: Incumbent, problem: MultiItem, deadline: Deadline, start: MultiItemPlan | None, formulation: str | None
 ) -> Solution:
-    if start is not None and not isinstance(start, MultiItemPlan):
-        raise InputError(f"a warm start must be a multi_item solution or plan, not {type(start).__name__}")
     if incumbent.bound_holds and any(rule.confirm and not rule.is_mask for rule in map(rule_of, problem.extensions)):
         from .mip_search import judge_by_model
 
@@ -73,13 +71,14 @@ def _by_stages(
     if problem.is_uncertain:
         from .cycles.stages import plan_under_uncertainty
 
-        plain = plan_under_uncertainty(incumbent, problem.extensions, start, deadline, alone=not formulation)
+        if plan_under_uncertainty(incumbent, problem.extensions, start, deadline, alone=not formulation):
+            with uninterrupted():
+                return recosted(problem, incumbent.result())
     else:
         bound_and_plan(incumbent, deadline)
     done = deadline.expired or (incumbent.settled if plain else incumbent.settled_by(incumbent.sure_cost))
     # A model has the last word on what cannot be done, and on small problems, where its variables come free.
     checked = incumbent.sure_plan and len(problem.items) * problem.periods > time_budget.SMALL
-    done |= plain and problem.is_uncertain
     if not (done and (plain or (checked and not formulation and (start is None or incumbent.plan_holds)))):
         from .mip_search import search
 

@@ -5,6 +5,7 @@ from typing import Annotated, Any, ClassVar
 
 from pydantic import Field
 
+from ...data.core.errors import InputError
 from ...data.core.fields import Count
 from ...data.core.solution import Solution
 from ...data.multi_item import MultiItem, MultiItemPlan
@@ -39,7 +40,7 @@ def hybrid(
     """A bound, a beam search, fix-and-optimise if it is hard, then branch and bound; 60 s unless a limit is given."""
     from .hybrid import by_hybrid
 
-    return by_hybrid(problem, settings, _limited(settings), start, formulation, prices)
+    return by_hybrid(problem, settings, _limited(settings), _checked(start), formulation, prices)
 
 
 @register_method("relax_and_fix", kind="multi_item", supports=_ON_A_MODEL, role="heuristic", uses_solver=True)
@@ -103,7 +104,7 @@ def decomposition(problem: MultiItem, settings: Settings, start: MultiItemPlan |
     """For scenarios: a bound and a dive by item, fix-and-optimise, branch and bound; 60 s unless a limit is given."""
     from .joint_tree.decomposition import by_decomposition
 
-    return by_decomposition(problem, settings, _limited(settings), start)
+    return by_decomposition(problem, settings, _limited(settings), _checked(start))
 
 
 register_method("mrp", kind="multi_item", supports=_ALL, role="heuristic")(mrp)
@@ -117,6 +118,12 @@ def _limited(settings: Settings) -> Deadline:
 
         check_settings(settings)
     return deadline
+
+
+def _checked(start: object) -> MultiItemPlan | None:
+    if start is None or isinstance(start, MultiItemPlan):
+        return start
+    raise InputError(f"a warm start must be a multi_item solution or plan, not {type(start).__name__}")
 
 
 def _built(problem: MultiItem, formulation: str | None) -> Model:

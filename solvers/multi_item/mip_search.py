@@ -52,7 +52,6 @@ from .sequencing import Sequencing
 
 _FEW_NODES = {"mip_max_nodes": 500, "mip_pscost_minreliable": 0}
 _HOPELESS_GAP = 0.02
-_NOT_BUILT = "what was left of the time limit was too short to build the next model"
 
 
 def search(
@@ -111,7 +110,7 @@ def _search_whole_model(
     has_plan, cost = incumbent.sure_plan is not None, incumbent.sure_cost
     grace = 0.0 if has_plan and start is None else GRACE
     if (model := deadline.attempt(partial(_built, incumbent, problem, formulation), grace)) is None:
-        incumbent.notes.append(_NOT_BUILT)
+        incumbent.notes.append(time_budget.NOT_BUILT)
         return None
     heuristic = partial(_heuristic, incumbent, incumbent.bound_holds or _only_adds_to_its_limits(model, problem))
     solution = solve_model(model, deadline.remaining(), start, heuristic=heuristic, search=_solved_whole)
@@ -276,16 +275,10 @@ def _improved(incumbent: Incumbent, form: MatrixForm, start: Floats | None, dead
     if values is None:
         return None
 
-    layout, has_packs = layout_of(form, plant), general_integers(form).any()
-
     def enough(cost: float) -> bool:
         return incumbent.settled_by(cost) or (not problem.is_routed and deadline.elapsed > incumbent.stall_limit(cost))
 
-    with whole_problem(form):
-        if has_packs:
-            values = neighbourhood_search.binaries_first(form, values, layout, deadline.share(0.8), enough)
-        neighbourhoods = layout.neighbourhoods(deadline)
-        return neighbourhood_search.fix_and_optimise(form, values, neighbourhoods, deadline, enough).values
+    return neighbourhood_search.improved(form, values, layout_of(form, plant), deadline, enough)
 
 
 def layout_of(form: MatrixForm, plant: Plant) -> Layout:
@@ -365,7 +358,7 @@ def _runs(incumbent: Incumbent, subproblems: SubproblemSolution, allowance: floa
 
 def _compiled(incumbent: Incumbent, build: Callable[[], Model], deadline: Deadline) -> MatrixForm | None:
     if (form := deadline.attempt(lambda: compile_model(build()))) is None:
-        incumbent.notes.append(_NOT_BUILT)
+        incumbent.notes.append(time_budget.NOT_BUILT)
     return form
 
 

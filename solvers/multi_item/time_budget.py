@@ -11,7 +11,7 @@ from ..core.deadline import Deadline
 
 DEFAULT_TIME_LIMIT = 60.0
 """Seconds. A proof can take days, and the plan rarely improves after the first minute."""
-
+NOT_BUILT = "what was left of the time limit was too short to build the next model"
 
 LOADING_SHARE = 0.15
 MULTIPLIER_SHARE = 0.3

@@ -5,9 +5,7 @@ Pyomo is loaded only for the last two.
 
 from dataclasses import replace
 
-import numpy as np
-
-from ....data.core.errors import InputError, SizeLimitError
+from ....data.core.errors import SizeLimitError
 from ....data.core.solution import Solution
 from ....data.multi_item import MultiItem, MultiItemPlan
 from ....data.multi_item.joint_tree import TreePlant, node_decisions
@@ -17,24 +15,20 @@ from ...core.registry import Result
 from ...core.settings import TOLERANCE, Settings, same_cost
 from ...solving.problems import recosted
 from ..hybrid import noting_default_limit
+from ..time_budget import NOT_BUILT
 from .relaxation import TreeRelaxation
-
-_NOT_BUILT = "what was left of the time limit was too short to build the model"
 
 
 def by_decomposition(
     problem: MultiItem, settings: Settings, deadline: Deadline, start: MultiItemPlan | None
 ) -> Solution:
-    return noting_default_limit(
-        replace(_by_stages(problem, deadline, start), solver=settings.solver), settings, deadline
-    )
+    solution = replace(_by_stages(problem, deadline, start), solver=settings.solver)
+    return noting_default_limit(solution, settings, deadline)
 
 
 def _by_stages(given: MultiItem, deadline: Deadline, start: MultiItemPlan | None) -> Solution:
     problem, gap = given.discretised(), max(deadline.remaining().gap, TOLERANCE / 2)
     best = Result(status="no_solution", problem=problem, discretisation=given.discretisation())
-    if start is not None and not isinstance(start, MultiItemPlan):
-        raise InputError(f"a warm start must be a multi_item solution or plan, not {type(start).__name__}")
     if (restricted := only_restricted(problem.extensions)) and (cause := problem.infeasibility()):
         return recosted(given, replace(best, status="infeasible", notes=(cause,)))
 
@@ -64,26 +58,23 @@ def _by_stages(given: MultiItem, deadline: Deadline, start: MultiItemPlan | None
     if not (settled() or deadline.expired):
         from .mip_search import built, search
 
+        model, note = None, NOT_BUILT
         try:
             model = deadline.attempt(lambda: built(given), 0.0 if best.plan else GRACE)
         except SizeLimitError as error:
             if best.plan is None:
                 raise
-            best = replace(best, notes=(f"the search stopped at a size limit: {error}",))
+            note = f"the search stopped at a size limit: {error}"
+        if model is None:
+            best = replace(best, notes=(note,))
         else:
-            if model is None:
-                best = replace(best, notes=(_NOT_BUILT,))
-            else:
-                found = search(model, relaxation.opened | mean.last.setup, bound, best.plan or start, deadline)
-                bounds = [one for one in (found.bound, best.bound) if one is not None and found.verified is not False]
-                if best.objective is None or (found.solved and found.objective <= best.objective * (1 + TOLERANCE)):
-                    unfinished = found.status == "no_solution" and bounds
-                    return replace(
-                        found,
-                        bound=max(bounds) if unfinished else found.bound,
-                        details={**best.details, **found.details},
-                    )
-                best = replace(best, bound=float(np.max(bounds, initial=bound)))
+            found = search(model, relaxation.opened | mean.last.setup, bound, best.plan or start, deadline)
+            bounds = [one for one in (found.bound, best.bound) if one is not None and found.verified is not False]
+            if found.status == "no_solution" and bounds:
+                found = replace(found, bound=max(bounds))
+            if best.objective is None or (found.solved and found.objective <= best.objective * (1 + TOLERANCE)):
+                return replace(found, details={**best.details, **found.details})
+            best = replace(best, bound=max([bound, *bounds]))
     with uninterrupted():
         solution = recosted(given, best)
     is_proven = solution.gap is not None and same_cost(solution.objective, solution.bound)

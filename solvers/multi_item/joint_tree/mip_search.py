@@ -18,8 +18,7 @@ from ....formulations.core.extending import only_restricts, rules_on
 from ....formulations.core.matrix_form import MatrixForm, SolverResult
 from ....formulations.core.registry import Model
 from ...algorithms import neighbourhood_search
-from ...algorithms.neighbourhood_search import Layout, Mask, Shape, general_integers
-from ...backend.callbacks import whole_problem
+from ...algorithms.neighbourhood_search import Layout, Mask, Shape
 from ...backend.optimiser import optimise
 from ...core.deadline import Deadline
 from ...core.progress import report_progress
@@ -82,17 +81,10 @@ def _improved(
     seconds = (setups.size / _SETUPS_FOR_A_SECOND) ** 2 + deadline.elapsed
 
     def enough(cost: float) -> bool:
-        return deadline.elapsed > seconds or (
-            bound is not None and same_cost(cost, bound, max(settings.gap, TOLERANCE))
-        )
+        is_proven = bound is not None and same_cost(cost, bound, max(settings.gap, TOLERANCE))
+        return is_proven or deadline.elapsed > seconds
 
-    with whole_problem(form):
-        if general_integers(form).any():
-            values = neighbourhood_search.binaries_first(form, values, layout, deadline.share(0.8), enough)
-        values = neighbourhood_search.fix_and_optimise(
-            form, values, layout.neighbourhoods(deadline), deadline, enough
-        ).values
-    return SolverResult("limit", values, bound)
+    return SolverResult("limit", neighbourhood_search.improved(form, values, layout, deadline, enough), bound)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -113,9 +105,8 @@ class _Subtrees(Layout):
         places = np.flatnonzero(below[self.nodes])
         places = places[np.argsort(tree.stage[self.nodes[places]] + random.random(len(places)))[:span]]
         first = int(random.integers(count))
-        ranked = list(
-            dict.fromkeys([first, *random.permutation(self.competing_with([first])), *random.permutation(count)])
-        )
+        rivals = random.permutation(self.competing_with([first]))
+        ranked = list(dict.fromkeys([first, *rivals, *random.permutation(count)]))
         items = ranked[: max(round(shape.size / len(places)), 2)]
         following = ranked[: max(_MOST_FOLLOWING // below.sum(), len(items))]
         free: Mask = np.isin(self.item, [*following, -1]) & (below[self.period] | (self.period < 0))
@@ -129,6 +120,5 @@ def _layout(form: MatrixForm) -> _Subtrees:
     times, nodes = TreePlant.of(problem_of(model)).by_period, np.concatenate(model.period_nodes)
     setups = np.array([[form.column_of[id(block.setup[n])] for n in nodes.tolist()] for block in model.item.values()])
     item, node = places_of(form, {n: n for n in model.nodes})
-    return _Subtrees(
-        setups, item, node, times.usage, times.unit_time + times.setup_time > 0, 0, tree=model.tree, nodes=nodes
-    )
+    uses = times.unit_time + times.setup_time > 0
+    return _Subtrees(setups, item, node, times.usage, uses, margin=0, tree=model.tree, nodes=nodes)

@@ -86,10 +86,8 @@ class TreeRelaxation:
         rates = np.minimum(multipliers.reshape(self._capacity.shape), self._highest)
         prices[PRODUCTION] += times.unit_time.T @ rates
         prices[SETUP] += times.setup_time.T @ rates
-        paid, size = (
-            prices[SETUP][self.opened].sum(),
-            self._reach @ prices[:SETUP].sum(axis=(0, 2)) + prices[SETUP].sum(),
-        )
+        paid = prices[SETUP][self.opened].sum()
+        size = self._reach @ prices[:SETUP].sum(axis=(0, 2)) + prices[SETUP].sum()
         prices[SETUP] *= np.where(self.opened, 0, 1 + _SURCHARGE * self.closed)
         prices[SETUP][self._barred] = 10 * size + 1
         costs, made = forest_optimum(self._lots, self._forest._replace(prices=prices.reshape(len(prices), -1)))
@@ -98,9 +96,8 @@ class TreeRelaxation:
         credit = float((rates * self._capacity + (rates - self._overtime_price) * overtime).sum())
         excess = self.plant.load(made, setup) - self._capacity - overtime
         # The sums can be far larger than their difference, so their rounding is taken off too.
-        return ItemPlans(
-            rates.ravel(), made, setup, excess.ravel(), float(costs.sum() + paid - credit - 1e-14 * (size + credit))
-        )
+        bound = float(costs.sum() + paid - credit - 1e-14 * (size + credit))
+        return ItemPlans(rates.ravel(), made, setup, excess.ravel(), bound)
 
     def ascent(self, deadline: Deadline) -> MeanPlan:
         """The best multipliers that subgradient steps find, from none, in a share of the time."""
@@ -126,11 +123,11 @@ class TreeRelaxation:
                 steps, first = min(allowed - 1, _MOST_DIVE_STEPS), self.solve(mean.last.multipliers)
                 mean = _mean(first, subgradient(self, first.multipliers, steps, deadline, *_DIVE_STEP_SIZES))
                 solved, allowed, due = solved + steps + 1, allowed - steps - 1, 0
-                if not self._is_unsettled(mean, tree.stage <= period):
+                if not self._needs_repricing(mean, tree.stage <= period):
                     break
         return mean
 
-    def _is_unsettled(self, mean: MeanPlan, decided: Flags) -> bool:
+    def _needs_repricing(self, mean: MeanPlan, decided: Flags) -> bool:
         """Open the closed setups that are worth their surcharge. True if there are any, or a node is overloaded."""
         needed = self.closed & (mean.setup > _NEEDED)
         self.opened, self.closed = self.opened | needed, self.closed & ~needed
@@ -156,10 +153,8 @@ class TreeRelaxation:
         room = np.minimum(np.maximum(plant.capacity, plant.load(made, setup)), self.room)
         for nodes in tree.stages[:-1]:
             before = level[:, np.maximum(tree.parent[nodes], 0)]
-            needed, wish = (
-                (goal[:, nodes] - before).clip(0) * setup[:, nodes]
-                for goal in (self.least, np.maximum(aim, self.least))
-            )
+            needed = (self.least[:, nodes] - before).clip(0) * setup[:, nodes]
+            wish = np.maximum((aim[:, nodes] - before) * setup[:, nodes], needed)
             time = plant.load(wish - needed, 0 * wish)
             spare = (room[:, nodes] - plant.load(needed, setup[:, nodes])).clip(0)
             shares = np.divide(spare, time, out=np.ones_like(time), where=time > spare)
