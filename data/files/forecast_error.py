@@ -35,10 +35,11 @@ def settle_uncertainty(panel: Panel, given: dict[str, Any], *, usable: bool) -> 
             raise InputError(f"{name} is for uncertain demand; give --set kind=multi_item, or use plan")
         titles = listed(panel.field_titles[name] for name in named)
         panel.notes.append(f"{titles} was not used, so demand is certain; plan uses it, as does --set kind=multi_item")
-    named.sort(key=lambda name: name not in given)
-    tables = {name: _taken(panel, given, name, usable) for name in named if name in given or name in panel.fields}
-    if not usable:
+        for name in named:
+            del panel.fields[name], panel.field_errors[name]
         return
+    named.sort(key=lambda name: name not in given)  # a value that is given takes its columns out of the panel
+    tables = {name: _taken(panel, given, name) for name in named if name in given or name in panel.fields}
     none, demand = np.full((len(panel.values), 1), np.nan), np.nan_to_num(panel.values)
     sd, cv, level, rate = (tables.get(name, none) for name in UNCERTAINTY)
     has_sd, has_cv = (~np.isnan(table).all(axis=1) for table in (sd, cv))
@@ -72,7 +73,7 @@ def settle_uncertainty(panel: Panel, given: dict[str, Any], *, usable: bool) -> 
         panel.fields[name], panel.field_errors[name] = np.where(is_used, table, np.nan), {}
 
 
-def _taken(panel: Panel, given: dict[str, Any], name: str, usable: bool) -> Any:
+def _taken(panel: Panel, given: dict[str, Any], name: str) -> Any:
     """A row for each item, which leaves the panel and `given`."""
     if name in given:
         by_period = name.startswith("demand")
@@ -84,13 +85,11 @@ def _taken(panel: Panel, given: dict[str, Any], name: str, usable: bool) -> Any:
             del panel.fields[other]
     else:
         table, errors = panel.fields.pop(name), panel.field_errors.pop(name)
-        if usable:
-            panel.errors = errors | panel.errors
-            panel.read_as(name, _TAKEN_AS[name])
-            if (
-                name.startswith("demand") and not np.isnan(table).all()
-            ):  # such a column could be anything, and changes the whole plan
-                panel.notes.append(f"{panel.field_titles[name]!r} was taken as {_TAKEN_AS[name]}")
+        panel.errors = errors | panel.errors
+        panel.read_as(name, _TAKEN_AS[name])
+        # Such a column could be anything, and changes the whole plan.
+        if name.startswith("demand") and not np.isnan(table).all():
+            panel.notes.append(f"{panel.field_titles[name]!r} was taken as {_TAKEN_AS[name]}")
     return np.broadcast_to(table, (len(panel.values), table.shape[1]))
 
 
@@ -106,18 +105,13 @@ def service_columns(problem: MultiItem) -> tuple[dict[str, list[Any]], list[Mapp
     targets: dict[str, dict[str, float]] = {"Service level": {}, "Fill rate": {}}
     others = []
     for entry in problem.extensions:
-        if entry["name"] == "fill_rate":
-            column, value = targets["Fill rate"], entry.get("rate")
-        else:
-            column, value = (
-                targets["Service level"],
-                entry.get("risk") if entry["name"] == "chance_constraint" else None,
-            )
+        value = {"fill_rate": entry.get("rate"), "chance_constraint": entry.get("risk")}.get(entry["name"])
         if not (problem.is_uncertain and isinstance(value, float) and 0 < value < 1):
             others.append(entry)
             continue
+        title, target = ("Fill rate", value) if "rate" in entry else ("Service level", round(1 - value, 12))
         for name in named_items(entry.get("item"), problem.names):
-            column[name] = max(column.get(name, 0), value if entry["name"] == "fill_rate" else round(1 - value, 12))
+            targets[title][name] = max(targets[title].get(name, 0), target)
     return {title: [column.get(name) for name in problem.names] for title, column in targets.items()}, others
 
 

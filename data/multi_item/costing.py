@@ -34,7 +34,7 @@ def plan_of(
 ) -> MultiItemPlan:
     """The plan with these decisions, and the stock and overtime that follow. `flows` are each item's own."""
     moved = np.array([FlowPlan(**own).net_flow(plant.periods) for own in flows])
-    held, owed, _ = _stocks(plant, made, moved)
+    held, owed, _ = stocks_of(plant, made, moved)
     service, _ = _under_uncertainty(problem, plant, held, owed, np.rint(setup) + np.rint(carried) + made > 0)
     items = {
         name: LotSizingPlan(
@@ -105,7 +105,7 @@ def cost_plan(problem: "MultiItem", plan: MultiItemPlan, *, exactly: bool = Fals
     """With `exactly`, a limit may be missed by rounding alone, and not by a solver's tolerance."""
     plant, (made, setup, carried) = Plant.of(problem), decisions(problem, plan)
     moved = np.array([plan.items[name].net_flow(plant.periods) for name in problem.names])
-    held, owed, short = _stocks(plant, made, moved, exactly)
+    held, owed, short = stocks_of(plant, made, moved, exactly)
     _, poor_service = _under_uncertainty(problem, plant, held, owed, setup + carried + made > 0)
     work, broken = work_of(problem, plant, plan, made, setup)
     load, costs = work.load, work.costs | {"holding": plant.holding_cost * held}
@@ -145,7 +145,7 @@ def item_breaches(problem: "MultiItem", plan: MultiItemPlan, rules: Mapping[str,
             yield f"item {name}: {breach}"
 
 
-def _stocks(plant: Plant, made: Floats, moved: Floats, exactly: bool = False) -> tuple[Floats, Floats, Floats]:
+def stocks_of(plant: Plant, made: Floats, moved: Floats, exactly: bool = False) -> tuple[Floats, Floats, Floats]:
     """What is held, what is owed, and what is missing beyond any that may be owed, at the end of each period."""
     taken = plant.dependent_demand(made)
     demanded = np.cumsum(plant.demand, axis=1)
@@ -178,16 +178,15 @@ def _under_uncertainty(
     """
     if not plant.uncertain.any():
         return {}, []
-    from .uncertain import UncertainItem, cycle_starts, service_levels
+    from .uncertain import UncertainItem, customers_stock, cycle_starts, service_levels
 
     service, broken, wanted, starts = {}, [], service_levels(problem), cycle_starts(begins)
-    net, asked, is_component = held - owed, np.cumsum(plant.demand, axis=1), plant.usage.sum(axis=0) > 0
+    net, is_component = held - owed, plant.usage.sum(axis=0) > 0
     for row, (name, item) in enumerate(zip(problem.names, problem.items, strict=True)):
         if not (item.is_uncertain or name in wanted):
             continue
-        stock, own = UncertainItem.of(problem, item), net[row]
-        if is_component[row]:  # customers do not get what a later lot of a parent needs
-            own = np.minimum.accumulate((own + asked[row])[::-1])[::-1] - asked[row]
+        stock = UncertainItem.of(problem, item)
+        own = customers_stock(net[row], plant.demand[row]) if is_component[row] else net[row]
         if item.is_uncertain:
             owed[row] = stock.backlog(starts[row], stock.periods, own)
             held[row], service[name] = np.maximum(net[row] + owed[row], 0), stock.service(starts[row], own)

@@ -121,10 +121,8 @@ class TreePlant:
         """What a node must have made so far, if the stock has these floors by item and period; 0 is no floor."""
         tree, plant = self.tree, self.by_period
         floor = np.broadcast_to(floors, plant.demand.shape)[:, tree.stage[1:] - 1]
-        needed, least = (
-            np.where((floor > 0) | ~plant.may_backlog[:, None], self.unmet[:, 1:] + floor, 0),
-            0 * self.demand,
-        )
+        needed = np.where((floor > 0) | ~plant.may_backlog[:, None], self.unmet[:, 1:] + floor, 0)
+        least = 0 * self.demand
         np.maximum.at(least.T, tree.parent[1:], needed.T)
         return least
 
@@ -191,17 +189,12 @@ def node_decisions(problem: "MultiItem", plan: "MultiItemPlan") -> tuple[Floats,
 
 def cost_on_tree(problem: "MultiItem", plan: "MultiItemPlan") -> Evaluation:
     plant, tree, (made, setup, moved) = TreePlant.of(problem), problem.tree(), node_decisions(problem, plan)
-    stock, load, times, features = (
-        plant.stock(made, moved),
-        plant.load(made, setup),
-        plant.by_period,
-        problem.features(),
-    )
+    stock, load, times = plant.stock(made, moved), plant.load(made, setup), plant.by_period
     costs = plant.costs(made, setup, stock) | {"overtime": plant.overtime_cost * plant.overtime(load)}
     # A solver's tolerance, relative to the smallest demand and the shortest job, so that neither goes missing.
     smallest = np.min(plant.demand, axis=1, where=plant.demand > 0, initial=1e100)
     jobs = np.hstack([times.setup_time, times.unit_time * smallest])
-    shortest = np.min(jobs, axis=1, where=jobs > 0, initial=1.0, keepdims=True)
+    allowed = 1e-6 * np.min(jobs, axis=1, where=jobs > 0, initial=1.0, keepdims=True) + 1e-13 * load
     short = (stock < -1e-6 * np.minimum(smallest, 1)[:, None]) & ~times.may_backlog[:, None] & (tree.stage > 0)
     over, is_leaf = load - plant.capacity - plant.overtime_limit, tree.stage == tree.periods
     items = [f"item {name}: " for name in problem.names]
@@ -210,10 +203,7 @@ def cost_on_tree(problem: "MultiItem", plan: "MultiItemPlan") -> Evaluation:
         "makes {:.6g} without a setup": (items, made * (setup == 0)),
         "is short by {:.6g}": (items, -stock * short),
         "has a lot, but no period follows it": (items, (made + setup) * is_leaf),
-        "is over capacity by {:.6g}": (
-            resources,
-            np.where((over > 1e-6 * shortest + 1e-13 * load) & ~is_leaf, over, 0),
-        ),
+        "is over capacity by {:.6g}": (resources, np.where((over > allowed) & ~is_leaf, over, 0)),
     }
     violations = (
         f"{whose}node {tree.name(node)} {message.format(row[node])}"
@@ -221,7 +211,7 @@ def cost_on_tree(problem: "MultiItem", plan: "MultiItemPlan") -> Evaluation:
         for whose, row in zip(owners, excess, strict=True)
         for node in np.flatnonzero(row)[:1]
     )
-    unused = {"backlog", "overtime"} - features
+    unused = {"backlog", "overtime"} - problem.features()
     expected = {part: float(cost.sum(axis=0) @ tree.probability) for part, cost in costs.items() if part not in unused}
     return Evaluation(expected, tuple(violations))
 

@@ -9,16 +9,14 @@ from scipy.special import betaincinv
 
 from ..core.errors import InputError
 from ..core.fields import Floats
-from ..uncertainty.simulation import Draws, Estimate, Mean
-from .costing import _stocks, decisions
+from ..uncertainty.simulation import Draws, Estimate, Interval, fill_rate_of
+from .costing import decisions, stocks_of
 from .plan import MultiItemPlan
 from .plant import Plant
 from .problem import MultiItem
 from .schedules import work_of
 from .tree_simulation import simulate_on_tree
 from .uncertain import UncertainItem
-
-Interval = tuple[float, float]
 
 _ROUNDING = 1e-9
 _REVIEWS = (
@@ -67,7 +65,8 @@ def simulate_policy(
     rows, reviews = np.flatnonzero(plant.uncertain).tolist(), "static_dynamic" in problem.features()
     runs, generator = Draws(runs=runs, seed=seed).start((len(rows) + reviews * len(plant.capacity)) * plant.periods)
     runs = runs if rows else 1
-    held, owed, _ = _stocks(plant, made, np.array([plan.items[name].net_flow(plant.periods) for name in problem.names]))
+    moved = np.array([plan.items[name].net_flow(plant.periods) for name in problem.names])
+    held, owed, _ = stocks_of(plant, made, moved)
     for part, rate, stock in (("holding", plant.holding_cost, held), ("backlog", plant.backlog_cost, owed)):
         costs |= {part: (rate * stock)[~plant.uncertain].sum()} if part in costs else {}
     planned = work_of(problem, plant, plan, made, setup)[0].load[..., None]
@@ -79,6 +78,7 @@ def simulate_policy(
         # What a parent's later lot needs is kept from the customers.
         kept = net + asked - np.minimum.accumulate((net + asked)[::-1])[::-1]
         kept *= plant.usage[:, [row]].sum() > 0
+        # `ahead` is each run's net stock less the expected one.
         (ahead, late), count, noise = np.zeros((2, runs)), np.zeros(plant.periods), _ROUNDING * asked[-1]
         for t in range(plant.periods):
             if reviews and setup[row, t] + carried[row, t] + made[row, t] > 0:
@@ -91,7 +91,7 @@ def simulate_policy(
             costs["holding"] = costs["holding"] + plant.holding_cost[row, t] * (net[t] + ahead + waiting)
             costs["backlog"] = costs["backlog"] + plant.backlog_cost[row, t] * waiting
             count[t] = np.count_nonzero(waiting > noise)
-        filled[problem.names[row]], short[problem.names[row]] = Mean.of(late, per=drawn.sum(axis=1)), count
+        filled[problem.names[row]], short[problem.names[row]] = fill_rate_of(late, drawn.sum(axis=1)), count
 
     capacity = plant.capacity[..., None]
     if reviews and "overtime" in costs:
@@ -100,16 +100,13 @@ def simulate_policy(
     beyond = load - capacity - plant.overtime_limit[..., None] > 1e-6 + _ROUNDING * capacity
     overloads = dict(zip((one.name for one in problem.all_resources), beyond.mean(axis=2) * runs, strict=True))
     total = Estimate.of(costs)
-    # A sample in which nothing is late does not show that nothing can be: the rule of three.
-    margins = {name: missed.margin if missed.value else 3 / runs for name, missed in filled.items()}
-    rates = {name: 1 - missed.value for name, missed in filled.items()}
     return FactoryEstimate(
         breakdown=total.breakdown,
         standard_error=total.standard_error,
         runs=runs,
         notes=(_REVIEWS,) * reviews,
-        fill_rate=rates,
-        fill_rate_interval={name: (rate - margins[name], min(rate + margins[name], 1)) for name, rate in rates.items()},
+        fill_rate={name: rate for name, (rate, _) in filled.items()},
+        fill_rate_interval={name: interval for name, (_, interval) in filled.items()},
         shortage_risk={name: tuple((count / runs).tolist()) for name, count in short.items()},
         shortage_risk_interval={name: _intervals(count, runs) for name, count in short.items()},
         overload={name: tuple((count / runs).tolist()) for name, count in overloads.items()},

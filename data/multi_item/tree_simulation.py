@@ -78,9 +78,8 @@ def simulate_on_tree(
     plant, times = policy.plant, policy.plant.by_period
     costs: dict[str, Any] = defaultdict(float)
     closing, unused = np.empty(demand.shape), {"backlog", "overtime"} - problem.features()
-    for t, (made, stock) in enumerate(
-        follow_paths(policy.lots, plant.opening[:, None], demand.swapaxes(0, 1), sample.noise)
-    ):
+    periods = follow_paths(policy.lots, plant.opening[:, None], demand.swapaxes(0, 1), sample.noise)
+    for t, (made, stock) in enumerate(periods):
         closing[:, t], overtime = stock, (plant.load(made, made > 0) - times.capacity[:, t, None]).clip(0)
         amounts = {"setup": made > 0, "unit": made, "holding": stock.clip(0), "backlog": (-stock).clip(0)}
         for part, amount in (amounts | {"overtime": overtime}).items():

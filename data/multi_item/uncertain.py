@@ -19,7 +19,7 @@ from ..core.options import call_with_options
 from ..rules.items import named_items
 from ..rules.traits import Entry, ServiceLevel, arguments_of, rule_of
 from .parts import Item
-from .plan import ItemService
+from .plan import ItemService, MultiItemPlan
 from .plant import Integers, Plant
 
 if TYPE_CHECKING:
@@ -175,6 +175,18 @@ def useful_safety_stock(problem: "MultiItem", plant: Plant) -> Floats:
 def cycle_starts(begins: Any) -> Integers:
     """For each period, the first of its cycle, from whether each period has a setup."""
     return np.maximum.accumulate(np.where(begins, np.arange(np.shape(begins)[-1]), 0), axis=-1)
+
+
+def begins_cycle(plan: MultiItemPlan, name: str) -> Any:
+    """By period, whether an item is set up, anew or carried over."""
+    own = plan.items[name]
+    return np.add(own.setup, own.production) + plan.carried_over.get(name, 0) > 0
+
+
+def customers_stock(net: Floats, demand: Floats) -> Floats:
+    """A component's expected net stock, less what a later lot of a parent needs."""
+    asked = demand.cumsum()
+    return np.asarray(np.minimum.accumulate((net + asked)[::-1])[::-1] - asked)
 
 
 def service_level(entries: Iterable[Entry], periods: int) -> ServiceLevel:

@@ -16,7 +16,7 @@ from .scenario_tree import ScenarioTree
 from .scenario_tree.paths import Paths, check_path_count
 from .scenario_tree.reading import check_one_item, paths_of
 from .scenario_tree.tree import Nodes, node_array
-from .simulation import Draws, Estimate, Mean
+from .simulation import Draws, Estimate, Mean, fill_rate_of
 from .stochastic_lot_sizing import BACKLOG, Flags, extended_lots
 
 _ROUNDING = 1e-9
@@ -256,9 +256,7 @@ def estimate(
     chance = sample.probability
     cost = Mean.of(np.sum(list(costs.values()), axis=0), probability=chance)
     late = np.clip(-closing, 0, sample.demand).sum(axis=0)
-    missed = Mean.of(late, per=sample.demand.sum(axis=0), probability=chance)
-    # A sample in which nothing is late does not show that nothing can be: the rule of three.
-    fill_rate, margin = 1 - missed.value, missed.margin if missed.value else 3 / missed.effective_runs
+    fill_rate, fill_rate_interval = fill_rate_of(late, sample.demand.sum(axis=0), chance)
     short = (closing < 0).any(axis=0) & (not may_backlog)
     broken = float(chance @ (policy.breaks_a_rule(closing, sample.demand) if policy else short))
     notes = [*sample.notes, *(policy.notes if policy else ())]
@@ -272,7 +270,7 @@ def estimate(
         notes=tuple(notes),
         cost_interval=(cost.value - cost.margin, cost.value + cost.margin),
         fill_rate=fill_rate,
-        fill_rate_interval=(max(fill_rate - margin, 0.0), min(fill_rate + margin, 1.0)),
+        fill_rate_interval=fill_rate_interval,
         planned_fill_rate=policy.planned_fill_rate() if policy else None,
         rule_broken=broken,
     )

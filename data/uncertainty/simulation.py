@@ -16,6 +16,8 @@ from ..core.record import Record
 MAX_RUNS, MAX_DRAWS = 2_000_000, 50_000_000
 BATCHES = 16
 
+Interval = tuple[float, float]
+
 
 class Mean(NamedTuple):
     """A mean over independent runs."""
@@ -47,6 +49,14 @@ class Mean(NamedTuple):
         from scipy.special import stdtrit
 
         return float(stdtrit(max(self.effective_runs - 1, 1), 0.975)) * self.standard_error
+
+
+def fill_rate_of(late: Floats, demand: Floats, probability: Floats | None = None) -> tuple[float, Interval]:
+    """From each run's late and total demand, with its 95% confidence interval."""
+    missed = Mean.of(late, per=demand, probability=probability)
+    # A sample in which nothing is late does not show that nothing can be: the rule of three.
+    rate, margin = 1 - missed.value, missed.margin if missed.value else 3 / missed.effective_runs
+    return rate, (max(rate - margin, 0.0), min(rate + margin, 1.0))
 
 
 @dataclass(frozen=True)

@@ -92,8 +92,8 @@ def understates(model: Model) -> bool:
     """Whether the present values put such a function below its true value."""
     tangents = tangents_at([model], lambda part: values_of(part, part))
     defining = (one for one in tangents if one.rises_with is not None)
-    lacks = ((one.constant + dot(one.coefficients, one.variables) - one.bounded) / one.unit for one in defining)
-    return any(pyo.value(lack) > _UNDERPRICING for lack in lacks)
+    gaps = ((one.constant + dot(one.coefficients, one.variables) - one.bounded) / one.unit for one in defining)
+    return any(pyo.value(gap) > _UNDERPRICING for gap in gaps)
 
 
 def add_tangents(

@@ -26,7 +26,7 @@ _FIRST_GAP = 2e-3
 _EXACT, _BINDING = 1e-9, 1e-6
 _ROW_UNITS = 1e3
 """A tangent's row counts in these parts of its unit, so that a solver's tolerance hides no cost."""
-_POLISHING_SHARE, _POLISHING_SECONDS = 0.1, 3.0
+_REFINING_SHARE, _REFINING_SECONDS = 0.1, 3.0
 _OVERSTATED = (
     "the model gains by overstating expected stock and backlog, so its bound may not be reached; "
     "state a rule that asks for stock on inventory minus backlog"
@@ -47,14 +47,14 @@ class OuterApproximation:
         deadline, best, bound, nodes = Deadline(settings), None, -np.inf, 0
         gap = max(settings.gap, _FIRST_GAP if rounds > 1 else 0)
         for _ in range(rounds):
-            search = deadline.share(1, less=min(_POLISHING_SHARE * deadline.left, _POLISHING_SECONDS)).remaining()
+            search = deadline.share(1, less=min(_REFINING_SHARE * deadline.left, _REFINING_SECONDS)).remaining()
             result = run(_with_rows(form, self._kept), search.replace(gap=gap), start if best is None else best)
             if result.values is None and best is None:
                 return result if result.termination != "limit" else _with_bound(result, bound)
             bound, nodes = max(bound, -np.inf if result.bound is None else result.bound), nodes + (result.nodes or 0)
             found, refined = None, False
             if result.values is not None and (best is None or _improves(form, result.values, best)):
-                found, refined = self._polished(form, result.values, deadline)
+                found, refined = self._refined_at(form, result.values, deadline)
             best = min((one for one in (best, found) if one is not None), key=form.objective, default=None)
             cost = None if best is None else form.objective(best)
             with running(form):
@@ -73,7 +73,7 @@ class OuterApproximation:
         notes = result.notes or ("the time limit came before the tangents were refined",) * deadline.expired
         return _with_bound(SolverResult("limit" if late else "failed", best, None, nodes, notes), bound)
 
-    def _polished(self, form: MatrixForm, values: Floats, deadline: Deadline) -> tuple[Floats | None, bool]:
+    def _refined_at(self, form: MatrixForm, values: Floats, deadline: Deadline) -> tuple[Floats | None, bool]:
         """The best exact values with these integers, if any; and whether a tangent was kept that cuts these off."""
         fixed, everything = form.with_integers_fixed(values), np.ones(len(values), dtype=bool)
         rows = np.setdiff1d(np.arange(len(form.constraints)), self._prepared.strengthening_rows(form))
@@ -92,10 +92,10 @@ class OuterApproximation:
                 break
             values, is_first = lp.values, False
             added = added + (new := self._broken(form, values))
-        binding = [one for one, lack in zip(added, _lacks(form, added, values), strict=True) if lack > -_BINDING]
+        binding = [one for one, short in zip(added, _shortfalls(form, added, values), strict=True) if short > -_BINDING]
         exact = self._exact(fixed, values)
         strengthening = [one for one in self._tangents(form, values) if one.rises_with is None]
-        refined = bool(np.any(_lacks(form, binding, given) > _EXACT))
+        refined = bool(np.any(_shortfalls(form, binding, given) > _EXACT))
         self._kept += binding + strengthening
         return exact, refined
 
@@ -108,18 +108,18 @@ class OuterApproximation:
 
     def _broken(self, form: MatrixForm, values: Floats) -> list[Tangent]:
         tangents = self._defining(form, values)
-        lacks = zip(tangents, _lacks(form, tangents, values), strict=True)
-        return [tangent for tangent, lack in lacks if lack > _EXACT / np.clip(tangent.unit / 50, 1, 1e3)]
+        shortfalls = zip(tangents, _shortfalls(form, tangents, values), strict=True)
+        return [tangent for tangent, short in shortfalls if short > _EXACT / np.clip(tangent.unit / 50, 1, 1e3)]
 
     def _overstates(self, form: MatrixForm, values: Floats) -> bool:
-        return bool(np.any(_lacks(form, self._defining(form, values), values) < -_BINDING))
+        return bool(np.any(_shortfalls(form, self._defining(form, values), values) < -_BINDING))
 
     def _exact(self, fixed: MatrixForm, values: Floats) -> Floats | None:
         """Each function's variable at its true value, and all else that depends on those solved for again."""
         tangents, exact = self._defining(fixed, values), values.copy()
         columns = [[fixed.column_of[id(part)] for part in (one.bounded, one.rises_with)] for one in tangents]
         pinned = np.array(columns, dtype=np.intp).reshape(-1, 2)
-        exact[pinned] += (_lacks(fixed, tangents, values) * [tangent.unit for tangent in tangents])[:, None]
+        exact[pinned] += (_shortfalls(fixed, tangents, values) * [tangent.unit for tangent in tangents])[:, None]
         if not fixed.violations(exact):
             return exact
         free = np.ones(len(exact), dtype=bool)
@@ -157,7 +157,7 @@ def _rows(form: MatrixForm, tangents: list[Tangent]) -> tuple[sparse.csr_array, 
     return matrix, np.array([one.constant / one.unit for one in tangents])
 
 
-def _lacks(form: MatrixForm, tangents: list[Tangent], values: Floats) -> Floats:
+def _shortfalls(form: MatrixForm, tangents: list[Tangent], values: Floats) -> Floats:
     """By how many of its units each variable is below its tangent."""
     matrix, constants = _rows(form, tangents)
     return np.asarray(matrix @ values + constants)

@@ -55,19 +55,12 @@ class PeriodSums:
     def sd(self, first: Any, last: Any) -> Floats:
         return np.sqrt(_between(self._variance, first, last))
 
-    def sf(self, first: Any, last: Any, level: Any) -> Floats:
-        """The chance that the demand exceeds `level`."""
-        return self.tail(first, last, level)[0]
-
-    def cdf(self, first: Any, last: Any, level: Any) -> Floats:
-        return 1 - self.sf(first, last, level)
-
     def loss(self, first: Any, last: Any, level: Any) -> Floats:
         """The expected demand beyond `level`."""
         return self.tail(first, last, level)[1]
 
     def tail(self, first: Any, last: Any, level: Any) -> tuple[Floats, Floats]:
-        """`sf` and `loss` at once. The first is the slope at which the second falls."""
+        """The chance that the demand exceeds `level`, and its `loss`, which falls at that rate."""
         mean, sd, level = np.broadcast_arrays(self.mean(first, last), self.sd(first, last), level)
         if self.name == "normal":
             score = np.clip((level - mean) / np.where(sd > 0, sd, 1), -40, 40)
@@ -78,16 +71,15 @@ class PeriodSums:
             chance, beyond = self._beyond(first, last, mean, reached)
             loss = beyond - level * chance
         is_random = (sd > 0) & ((level >= 0) | (self.name == "normal"))
-        return np.where(is_random, np.minimum(chance, 1), level < mean), np.maximum(
-            np.where(is_random, loss, mean - level), 0
-        )
+        loss = np.where(is_random, loss, mean - level)
+        return np.where(is_random, np.minimum(chance, 1), level < mean), np.maximum(loss, 0)
 
     def upper_quantile(self, first: Any, last: Any, risk: Any) -> Floats:
         """The least level that the demand exceeds with a chance of at most `risk`, which is above 0 and below 1."""
         mean, sd, risk = np.broadcast_arrays(self.mean(first, last), self.sd(first, last), risk)
         if self.name == "normal":
             return np.asarray(mean - sd * special.ndtri(risk))
-        level = least_level(lambda level: self.sf(first, last, level) <= risk * (1 + 1e-12), mean, sd)
+        level = least_level(lambda level: self.tail(first, last, level)[0] <= risk * (1 + 1e-12), mean, sd)
         return np.where(sd > 0, np.rint(level) if self.is_whole else level, mean)
 
     def sample(self, rng: np.random.Generator, runs: int) -> Floats:

@@ -22,7 +22,7 @@ from ....data.multi_item.uncertain import UncertainItem, service_levels
 FEATURES = {"demand_sd", "static_dynamic", "backlog", "overtime", "resources", "receipts", *OPENING_STATE}
 MAX_CYCLES, MAX_CYCLE_PERIODS = 1_000_000, 40_000_000
 
-_NEVER = np.array(1e-13)  # a chance of shortage against which no stock is worth holding
+_NEGLIGIBLE_RISK = np.array(1e-13)  # a chance of shortage against which no stock is worth holding
 _AT_ONCE = 500_000  # periods of cycles
 
 
@@ -45,20 +45,12 @@ class Cycles:
         self._unmade = plant.initial[:, None] + np.cumsum(plant.receipts + plant.firm - plant.demand, axis=1)
         unknown = np.triu(np.ones((last, last))) if problem.strategy == "static_dynamic" else np.ones((last, last))
         self._sd = np.sqrt([(unknown * stock.demand.sds**2).cumsum(axis=1) for stock in self.stocks])
-        self.largest_lot = self._largest_lots()
+        self.largest_lot = self.plant.largest_lots()
         self.least, self.most, self.usable = (table.ravel() for table in self._ranges(first, end))
         self.highest = self.most.reshape(self.shape).max(axis=1)
         """By item."""
         self.noise = 1e-14 * (plant.holding_cost * np.abs(self._unmade)).sum(axis=1)[self.item]
         """In a cost, where stock on hand is the small difference of large numbers."""
-
-    def _largest_lots(self) -> Floats:
-        plant, lots = self.plant, np.full_like(self._unmade, np.inf)
-        for time, unit, setup in zip(
-            plant.capacity + plant.overtime_limit, plant.unit_time, plant.setup_time, strict=True
-        ):
-            lots[unit > 0] = np.minimum(lots[unit > 0], (time - setup[unit > 0, None]) / unit[unit > 0, None])
-        return np.maximum(lots, 0)
 
     def _ranges(self, first: Integers, end: Integers) -> tuple[Floats, Floats, NDArray[np.bool_]]:
         """Above the highest level, every period's stock costs more, and no rule asks for it."""
@@ -71,7 +63,8 @@ class Cycles:
             if name in wanted:
                 needs = np.maximum(needs, stock.least_made(wanted[name]) - plant.firm[row].cumsum())
             least[row, 1:] = np.maximum(needs[np.maximum(first - 1, 0), end - 2], 0)[1:]
-            most[row] = max(least[row].max(), (stock.net_for_risk(0, every, _NEVER) - self._unmade[row]).max())
+            ample = stock.net_for_risk(0, every, _NEGLIGIBLE_RISK)
+            most[row] = max(least[row].max(), (ample - self._unmade[row]).max())
         self.largest_lot = np.minimum(self.largest_lot, most[:, None])
         reach = np.minimum(np.pad(self.largest_lot.cumsum(axis=1), ((0, 0), (1, 0))), most[:, None])[:, first]
         firm = np.pad(np.cumsum(plant.firm > 0, axis=1), ((0, 0), (1, 0)))

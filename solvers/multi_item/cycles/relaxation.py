@@ -39,10 +39,8 @@ class CycleRelaxation(Relaxation):
         super().__init__(cycles.problem.model_copy(update={"extensions": ()}))
         self.cycles, self.plant, self._tangents = cycles, cycles.plant, Tangents(cycles)
         self._most_made = cycles.highest
-        self.coupling, self.fixed_cost = (
-            Coupling.stacked([capacity_rows(self.plant, self._most_made)]),
-            cycles.firm_cost,
-        )
+        self.coupling = Coupling.stacked([capacity_rows(self.plant, self._most_made)])
+        self.fixed_cost = cycles.firm_cost
         self._transposed = self.coupling.matrix.T.tocsr()
         self._priced[:], self.relaxes_stock = False, False
 
@@ -60,10 +58,8 @@ class CycleRelaxation(Relaxation):
         settled = not self._tangents.add(rivals, paths.level.ravel()[rivals], np.abs(allowed))
 
         made, setups = cycles.schedules(path, level)
-        schedules, relief = (
-            Schedules(made, 0 * made, setups, 0 * made),
-            rows.relief_limit * (multipliers > rows.relief_cost),
-        )
+        schedules = Schedules(made, 0 * made, setups, 0 * made)
+        relief = rows.relief_limit * (multipliers > rows.relief_cost)
         credit = multipliers @ rows.limit + (multipliers - rows.relief_cost) @ relief
         rounding = 1e-14 * (multipliers @ (np.abs(rows.limit) + relief) + np.abs(price[path]) @ level)
         bound = float(paths.bound.sum() + self.fixed_cost - credit - rounding)

@@ -27,7 +27,7 @@ from .relaxation import EXACT, ROUGH, CycleRelaxation, PricedCycles
 _COARSE, _FINE = 0.3, 0.1  # the share of a reduced cost by which the tangents may fall short there
 _SEARCHED_CYCLES = 3  # for each item and period
 _MOST_CYCLES, _MOST_ROUNDS = 6_000, 8  # of branch and bound
-_SLOWER_PROOF = 20  # than under certain demand
+_STALL_FACTOR = 20  # a proof takes so many times as long as under certain demand
 
 
 class Draft(NamedTuple):
@@ -73,18 +73,19 @@ class _Search:
         self._incumbent, self._cycles, self._priced = incumbent, relaxation.cycles, priced
         self._reduced = (priced.paths.through - priced.paths.bound[:, None]).ravel()
         """A plan with a cycle costs at least this much more than the priced bound."""
-        self._unit = priced.bound / len(priced.path)
+        self._cycle_cost = priced.bound / len(priced.path)
         """The cost of a typical cycle."""
         self._penalty = 1e3 * (float((priced.multipliers + relaxation.coupling.typical_multiplier).max()) or 1.0)
-        self._proving = Tangents(self._cycles)
+        self._tangents = Tangents(self._cycles)
+        """Those of branch and bound, which last from round to round."""
 
     def run(self, drafts: list[Draft], deadline: Deadline) -> None:
         incumbent, size = self._incumbent, self._cycles.plant.demand.size
-        draft = min((self._levelled(one, deadline, exactly=False) for one in drafts), key=lambda one: one.cost)
+        draft = min((self._best_levels(one, deadline, exactly=False) for one in drafts), key=lambda one: one.cost)
         if size > time_budget.SMALL:
             share = time_budget.heuristic_share(deadline, size * 2)
             draft = self._improved(draft, deadline.share(min(share, 0.9)))
-        self._levelled(draft, deadline)
+        self._best_levels(draft, deadline)
         for turn in range(_MOST_ROUNDS):
             if incumbent.settled or deadline.expired:
                 return
@@ -92,13 +93,13 @@ class _Search:
             allowance = max(incumbent.cost * (1 - incumbent.gap) - self._priced.bound, 0) + 1e-9 * incumbent.bound
             if incumbent.plan and (self._reduced < allowance).sum() > _MOST_CYCLES:
                 searching = Deadline(deadline.share(0.9).remaining().replace(seed=turn + 1))
-                self._levelled(self._improved(draft, searching), deadline)
+                self._best_levels(self._improved(draft, searching), deadline)
             elif not self._branch_and_bound(draft, allowance, _FINE / 3**turn, deadline):
                 return
 
-    def _levelled(self, draft: Draft, deadline: Deadline, *, exactly: bool = True) -> Draft:
+    def _best_levels(self, draft: Draft, deadline: Deadline, *, exactly: bool = True) -> Draft:
         """The best levels for a draft's setups, by LPs whose tangents gather around them."""
-        cycles, tangents, error = self._cycles, Tangents(self._cycles), self._unit * (1e-9 if exactly else 1e-4)
+        cycles, tangents, error = self._cycles, Tangents(self._cycles), self._cycle_cost * (1e-9 if exactly else 1e-4)
         for _ in range(_MOST_ROUNDS if exactly else 1):
             if deadline.expired:
                 break
@@ -126,7 +127,7 @@ class _Search:
         """Over the draft's cycles and those within the allowance, with fewer tangents where reduced costs are high."""
         is_short = (self._cycles.end - self._cycles.first <= 2) & (self._reduced < math.inf)
         kept = np.flatnonzero((self._reduced < allowance) | (is_short & bool(penalty)))  # short cycles need least time
-        error = share * (2e-4 * self._unit + self._reduced[kept] / 2)
+        error = share * (2e-4 * self._cycle_cost + self._reduced[kept] / 2)
         tangents.add_around(kept, self._priced.paths.level.ravel()[kept], error, share)
         return CycleMip.of(self._cycles, tangents, np.union1d(kept, draft.path), penalty)
 
@@ -136,16 +137,15 @@ class _Search:
         incumbent, cycles, tangents = self._incumbent, self._cycles, Tangents(self._cycles)
         fits = incumbent.problem.evaluate(cycles.plan(draft.path, draft.level)).feasible
         most = np.sort(self._reduced)[: _SEARCHED_CYCLES * cycles.plant.demand.size][-1]
-        tangents.add_around(draft.path, draft.level, 1e-2 * self._unit, _COARSE)
+        tangents.add_around(draft.path, draft.level, 1e-2 * self._cycle_cost, _COARSE)
         allowance = min(most, incumbent.cost - self._priced.bound)
         mip = self._model(tangents, draft, allowance, _COARSE, None if fits else self._penalty)
-        if (
-            values := optimise(mip.form.with_integers_fixed(mip.start(draft.path)), deadline.remaining()).values
-        ) is None:
+        fixed = mip.form.with_integers_fixed(mip.start(draft.path))
+        if (values := optimise(fixed, deadline.remaining()).values) is None:
             return draft
 
         def enough(cost: float) -> bool:
-            stalled = deadline.elapsed > _SLOWER_PROOF * incumbent.stall_limit(cost)
+            stalled = deadline.elapsed > _STALL_FACTOR * incumbent.stall_limit(cost)
             return stalled or (incumbent.gap > 0 and incumbent.settled_by(cost))
 
         return self._taken(mip, mip.improved(values, deadline, enough))
@@ -155,8 +155,8 @@ class _Search:
         report_progress(stage="branch and bound")
         incumbent, ceiling = self._incumbent, self._priced.bound + allowance
         is_close = share < _FINE or self._cycles.plant.demand.size <= time_budget.SMALL
-        self._proving.add_around(draft.path, draft.level, self._unit * (1e-9 if is_close else 1e-4), _FINE)
-        mip = self._model(self._proving, draft, allowance, share, None)
+        self._tangents.add_around(draft.path, draft.level, self._cycle_cost * (1e-9 if is_close else 1e-4), _FINE)
+        mip = self._model(self._tangents, draft, allowance, share, None)
         settings, start = deadline.share(0.98).remaining(), mip.start(draft.path) if incumbent.plan else None
         found = optimise(mip.form, settings if start is None else tuned(settings, SEARCH_ONLY), start=start)
         if found.termination == "infeasible" and not incumbent.plan:
@@ -164,5 +164,5 @@ class _Search:
         if found.bound is not None:
             incumbent.raise_bound(min(found.bound, ceiling))
         if found.values is not None:
-            self._levelled(self._taken(mip, found.values), deadline)
+            self._best_levels(self._taken(mip, found.values), deadline)
         return found.termination == "optimal"

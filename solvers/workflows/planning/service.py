@@ -17,7 +17,14 @@ from ....data.core.fields import Floats
 from ....data.files.planning import Planning
 from ....data.multi_item import MultiItem, MultiItemPlan
 from ....data.multi_item.plant import Integers, Plant
-from ....data.multi_item.uncertain import UncertainItem, cycle_starts, service_level, service_levels
+from ....data.multi_item.uncertain import (
+    UncertainItem,
+    begins_cycle,
+    customers_stock,
+    cycle_starts,
+    service_level,
+    service_levels,
+)
 from ...core.deadline import Deadline
 from ...core.progress import working_on
 from ...solving.problems import solve
@@ -122,11 +129,9 @@ class Service:
 
     def _cycles(self, plan: MultiItemPlan) -> Iterator[tuple[Integers, Floats]]:
         """For each item by period, its cycle's start and the customers' expected net stock."""
-        for name, asked in zip(self.problem.names, self.plant.demand.cumsum(axis=1), strict=True):
-            own = plan.items[name]
-            supply = np.subtract(own.inventory, own.backlog) + asked  # less, below, what a later parent needs
-            start = cycle_starts(np.add(own.setup, own.production) + plan.carried_over.get(name, 0) > 0)
-            yield start, np.minimum.accumulate(supply[::-1])[::-1] - asked
+        for name, demand in zip(self.problem.names, self.plant.demand, strict=True):
+            net = np.subtract(plan.items[name].inventory, plan.items[name].backlog)
+            yield cycle_starts(begins_cycle(plan, name)), customers_stock(net, demand)
 
     def _needed(self, row: int, start: Integers, net: Floats, *, for_cost: bool = False) -> Floats:
         """By period, the safety stock that gives these cycles their service, and `for_cost` their least cost too."""

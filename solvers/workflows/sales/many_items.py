@@ -23,7 +23,7 @@ class SalesPlans(Tabular):
     demand: Mapping[str, Mapping[str, float]]
     """By item and period. Where an item's sales are whole, so is its demand, with the running total rounded."""
     demand_sd: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
-    """Its standard deviation. A wrong level stays wrong, so this grows with the distance, to give totals their due."""
+    """Its standard deviation, which grows with the distance, as an error in the level adds up in running totals."""
     plans: Mapping[str, SalesPlan]
     """Empty if no costs were given."""
     errors: Mapping[str, str]
@@ -119,9 +119,8 @@ def plan_histories(histories: Sequence[History], settings: Mapping[str, Any]) ->
             else:
                 plans[name] = plan = plan_from_sales(sales, period_labels=labels, **{**fields, **settings})
                 forecast, expected = plan.forecast, plan.expected_demand
-                later = list(
-                    map(str, plan.period_table()["period"] if plan.period_labels else range(1, len(expected) + 1))
-                )
+                periods = plan.period_table()["period"] if plan.period_labels else range(1, len(expected) + 1)
+                later = list(map(str, periods))
         except InputError as refusal:
             errors[name] = str(refusal)
             continue
