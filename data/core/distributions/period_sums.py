@@ -43,7 +43,8 @@ class PeriodSums:
             )
         self._scales = np.divide(spread, mean, out=np.ones_like(mean), where=mean > 0)
         self._shapes, self._scale = mean / self._scales, self._scales[mean > 0].min(initial=np.inf)
-        self._odds = np.where((ratio := self._scales / self._scale) > 1 + 1e-12, ratio - 1, 0)
+        ratio = self._scales / self._scale
+        self._odds = np.where((mean > 0) & (ratio > 1 + 1e-12), ratio - 1, 0)
         terms = 16 * math.sqrt(self._shapes @ (self._odds * ratio)) + 40 * self._odds.max()
         advice = "bring demand_sd squared over demand closer together in all periods, or use normal"
         check_size(f"terms in the sum of {self.name} demands", terms, MAX_MIXTURE, advice)

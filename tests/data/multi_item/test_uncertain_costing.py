@@ -26,6 +26,11 @@ def test_gammas_of_different_scales_add_up():
     assert sums.loss(1, 1, [-2, 3]).tolist() == [2, 0]
 
 
+def test_a_period_without_demand_adds_no_terms_in_any_unit():
+    sums = PeriodSums(np.array([0, 1e-4]), np.array([0, 1e-5]), "gamma")
+    assert sums.upper_quantile(0, 1, 0.1) == pytest.approx(stats.gamma(100, scale=1e-6).isf(0.1))
+
+
 def test_negative_binomials_of_different_odds_add_up():
     sums, counts = PeriodSums(np.array([2.0, 9]), np.array([2.0, 6]), "negative_binomial"), np.arange(300)
     masses = np.convolve(stats.nbinom(2, 0.5).pmf(counts), stats.nbinom(3, 0.25).pmf(counts))[:300]
