@@ -2,7 +2,8 @@
 
 To `echelon.py` and `expected_backlog.py` this adds, for each cycle of periods i..j, the share `cycle` z and
 `cycle_supply` w, which is z times the opening stock and all lots up to i. The cycle 0..j is the one without a setup.
-With F[i, j] the cycle's expected backlog at that supply, weighted by the discounted holding and backlog costs v:
+With F[i, j] the cycle's expected backlog at that supply, weighted by the discounted holding and backlog costs v,
+as shares of their largest:
 
     first_cycle      sum_j z[0, j] + z[1, j] = 1
     cycle_leaves     sum_j z[t, j] = setup[t]
@@ -77,7 +78,7 @@ def _add_cycles(block: Model, _: object, wanted: ServiceLevel | None) -> None:
     keys = [(i, j) for i in range(len(periods) + 1) for j in periods if j >= i]
     block.cycle = share = pyo.Var(keys, bounds=(0, 1), doc="Whether a cycle runs from one period to another")
     block.cycle_supply = supply = pyo.Var(keys, bounds=(0, None), doc="The opening stock and all lots up to it, if so")
-    block.cycle_cost = pyo.Var(keys, bounds=(0, None), doc="What its expected backlog costs, held and owed")
+    block.cycle_cost = pyo.Var(keys, bounds=(0, None), doc="Its expected backlog, weighted by what that costs")
     (leaving, arriving), (supplied, left) = arcs_by_period(share), arcs_by_period(supply)
     block.first_cycle = pyo.Constraint(expr=total(leaving[0] + leaving[1]) == 1, doc="One cycle holds period 1")
     add_rows(block, "cycle_leaves", {t: total(leaving[t]) == ready[t] for t in periods}, "A setup begins a cycle")
@@ -105,11 +106,16 @@ def _gain(block: Model, t: int) -> Any:
     return block.production[t] + (uncertain_item(block).opening if t == 1 else 0)
 
 
-def _rates(block: Model) -> tuple[Floats, Floats]:
-    """By period, what a unit of net stock costs, and a unit of expected backlog beside it."""
+def _rates(block: Model) -> tuple[Floats, Floats, Floats]:
+    """By period, what a unit of net stock costs, a unit of expected backlog beside it, and a setup.
+
+    The largest cost of backlog counts as 1, or a solver would drop the rows' coefficients where units are cheap.
+    """
     problem = problem_of(block)
     weight, holding = problem.discount ** np.arange(problem.periods), problem.series("holding_cost")
-    return weight * holding, weight * (holding + problem.series("backlog_cost"))
+    backlog = weight * (holding + problem.series("backlog_cost"))
+    unit = backlog.max() or 1.0
+    return weight * holding / unit, backlog / unit, problem.series("setup_cost") / unit
 
 
 class _Costs:
@@ -120,7 +126,7 @@ class _Costs:
         self._cycle = np.repeat(np.arange(len(start)), length)
         self._start = start[self._cycle]
         self._period = self._start + np.arange(length.sum()) - (np.cumsum(length) - length)[self._cycle]
-        self._holding, self._weight = (rate[self._period] for rate in _rates(block))
+        self._holding, self._weight = (rate[self._period] for rate in _rates(block)[:2])
         self.holding, self.weight = self._summed(self._holding), self._summed(self._weight)
         self.sd = self._item.demand.sd(self._item.since(start), end)
         self.mean_supply = self._item.opening - self._item.unmade[end]
@@ -151,7 +157,7 @@ def _first_tangents(
     costs = _Costs(block, start := np.maximum(first - 1, 0), last - 1)
     least = np.full(len(keys), -np.inf) if wanted is None else item.opening + item.least_made(wanted)[start, last - 1]
     best = np.where(first, np.maximum(costs.best_supply(), least), item.opening)
-    is_long = (costs.cycle_stock_cost > _LONG * problem_of(block).series("setup_cost")[start]) & (last > first + 1)
+    is_long = (costs.cycle_stock_cost > _LONG * _rates(block)[2][start]) & (last > first + 1)
     spread = np.where(costs.sd > 0, costs.sd, costs.mean_supply / (last + 1))
     for k, offset in enumerate(_CLOSE, 1):
         slope, height = costs.tangent(best + offset * spread)
