@@ -50,39 +50,43 @@ def loss(level, mean, variance):
 def _cost_and_slacks(problem, item, setups, lots, score, rate):
     net, variance, cost = item.initial_inventory - item.initial_backlog, 0.0, 0.0
     slacks, late = [], []
+    rates = (item.setup_cost, item.unit_cost, item.holding_cost, item.backlog_cost or 0)
+    setup_cost, unit_cost, holding_cost, backlog_cost = (one if isinstance(one, tuple) else (one,) * 3 for one in rates)
     for t in range(problem.periods):
         if setups[t] or not t:
             late.append(0.0)
             variance *= problem.strategy == "static"
-        net += lots[t] + item.receipts[t]
+        net += lots[t] + (item.receipts[t] if item.receipts else 0)
         before = loss(net, 0, variance)
         net, variance = net - item.demand[t], variance + item.demand_sd[t] ** 2
         owed = loss(net, 0, variance)
-        spent = item.setup_cost[t] * setups[t] + item.unit_cost[t] * lots[t] + item.holding_cost[t] * (net + owed)
-        cost += problem.discount**t * (spent + (item.backlog_cost[t] * owed if item.backlog_cost else 0))
+        spent = setup_cost[t] * setups[t] + unit_cost[t] * lots[t]
+        cost += problem.discount**t * (spent + holding_cost[t] * (net + owed) + backlog_cost[t] * owed)
         late[-1] += owed - before - (1 - rate) * item.demand[t]
         slacks += [] if score is None else [net - score * math.sqrt(variance)]
     return cost, slacks + ([-excess for excess in late] if rate else [])
 
 
 def brute_force(problem):
-    """Of a problem from `drawn`: every choice of setups, with the lots and overtime that scipy finds best."""
+    """Of three periods: every choice of setups, with the lots and overtime that scipy finds best."""
     rule = dict(*problem.extensions)
     score, rate = stats.norm.isf(rule["risk"]) if "risk" in rule else None, rule.get("rate", 0)
     weights, best = problem.discount ** np.arange(3), math.inf
-    for pattern in itertools.product((0, 1), repeat=6):
-        setups = np.reshape(pattern, (2, 3))
+    setup_times, lots = [item.setup_time for item in problem.items], 3 * len(problem.items)
+    for pattern in itertools.product((0, 1), repeat=lots):
+        setups = np.reshape(pattern, (-1, 3))
 
         @functools.cache
         def parts(*values, setups=setups):
             x = np.array(values)
-            rows = zip(problem.items, setups.tolist(), x[:6].reshape(2, 3).tolist(), strict=True)
+            rows = zip(problem.items, setups.tolist(), x[:-3].reshape(-1, 3).tolist(), strict=True)
             costs, slacks = zip(*(_cost_and_slacks(problem, *row, score, rate) for row in rows), strict=True)
-            room = problem.capacity + x[6:] - x[:3] - x[3:6] - 5 * setups.sum(axis=0)
-            return sum(costs) + problem.overtime_cost * weights @ x[6:], [*slacks[0], *slacks[1], *room]
+            room = problem.capacity + x[-3:] - x[:-3].reshape(-1, 3).sum(axis=0) - setup_times @ setups
+            return sum(costs) + (problem.overtime_cost or 0) * weights @ x[-3:], [*itertools.chain(*slacks), *room]
 
-        ample = np.append(200.0 * np.array(pattern), [500.0] * 3)
-        if min(parts(*ample)[1]) < 0 or sum(weights @ (setups * [i.setup_cost for i in problem.items]).T) > best:
+        ample = np.append(200.0 * np.array(pattern), [500.0 * bool(problem.overtime_cost)] * 3)
+        fixed = sum(weights @ (own * item.setup_cost) for own, item in zip(setups, problem.items, strict=True))
+        if min(parts(*ample)[1]) < 0 or fixed > best:
             continue
         found = optimize.minimize(
             lambda x, parts=parts: parts(*x)[0] / 100,

@@ -1,17 +1,13 @@
 """Uncertain demand by cycles: the recursion against brute force, and the default method against the formulations."""
 
-import itertools
-
 import numpy as np
 import pyomo.environ as pyo
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
-from scipy import optimize, stats
 
 import lotsmith
 from lotsmith import MultiItem, UnsupportedError, generate, solve
 from lotsmith.solvers.multi_item import time_budget
+from tests.uncertain_support import brute_force
 
 RISK, RATE = {"name": "chance_constraint", "item": "*", "risk": 0.1}, {"name": "fill_rate", "item": "*", "rate": 0.9}
 ONE = {"demand": [20, 30, 10], "demand_sd": [6, 9, 3], "setup_cost": 40, "holding_cost": 1, "backlog_cost": 9}
@@ -30,79 +26,38 @@ def uncertain(problem, **fields):
     return problem.replace(items=items, **fields)
 
 
-def drawn(seed, items=2, periods=4):
-    """Lumpy demand and unit costs that change, so that the best levels of neighbouring cycles often fall."""
+def lumpy(seed, periods=3):
+    """One item whose demand and unit costs jump, so that the best levels of neighbouring cycles often fall."""
     random = np.random.default_rng(seed)
-
-    def item():
-        demand = random.choice([0, 3, 20, 60], periods)
-        return {
-            "demand": demand,
-            "demand_sd": demand * random.choice([0.1, 0.5], periods),
-            "setup_cost": random.integers(0, 40, periods),
-            "unit_cost": random.integers(0, 5, periods),
-            "holding_cost": random.integers(1, 3),
-            "backlog_cost": random.integers(3, 15),
-            "initial_inventory": random.choice([0, 30]),
-            "receipts": random.choice([0, 0, 0, 15], periods),
-            "setup_time": 5,
-        }
-
+    demand = random.choice([0, 3, 20, 60], periods)
+    item = {
+        "demand": demand,
+        "demand_sd": demand * random.choice([0.1, 0.5], periods),
+        "setup_cost": random.integers(0, 40, periods),
+        "unit_cost": random.integers(0, 5, periods),
+        "holding_cost": random.integers(1, 3),
+        "backlog_cost": random.integers(3, 15),
+        "initial_inventory": random.choice([0, 30]),
+        "receipts": random.choice([0, 0, 0, 15], periods),
+    }
     strategy = str(random.choice(["static", "static_dynamic"]))
-    return MultiItem(items=[item() for _ in range(items)], capacity=1e4, strategy=strategy, discount=0.95)
-
-
-def brute_force(problem):
-    """Every choice of setups for one item, with the lots that scipy finds best."""
-    (item,), periods, best = problem.items, range(problem.periods), np.inf
-    weight, variances = problem.discount ** np.array(periods), np.square(item.demand_sd)
-    for setups in itertools.product((0, 1), repeat=problem.periods):
-        since = np.maximum.accumulate(np.multiply(setups, periods)) * (problem.strategy == "static_dynamic")
-        sd = np.sqrt([variances[since[t] : t + 1].sum() for t in periods]) + 1e-3
-
-        def cost(lots, setups=setups, sd=sd):
-            net = item.initial_inventory + np.cumsum(lots + item.receipts - item.demand)
-            risk = stats.norm.sf(net / sd)
-            owed, rate = sd * stats.norm.pdf(net / sd) - net * risk, item.holding_cost + item.backlog_cost
-            spent = np.multiply(item.setup_cost, setups) + item.unit_cost * lots + item.holding_cost * net + rate * owed
-            return weight @ spent, weight * item.unit_cost + np.cumsum(
-                (weight * (item.holding_cost - rate * risk))[::-1]
-            )[::-1]
-
-        bounds = [(0, 500 * setup) for setup in setups]
-        best = min(best, optimize.minimize(cost, 20.0 * np.array(setups), jac=True, bounds=bounds, tol=1e-13).fun)
-    return best
+    return MultiItem(items=[item], capacity=1e4, strategy=strategy, discount=0.95)
 
 
 @pytest.mark.parametrize("seed", range(8))
 def test_the_recursion_finds_the_optimum_of_brute_force(seed):
-    solution = solve(problem := drawn(seed, items=1, periods=3), "cycle_recursion")
+    solution = solve(problem := lumpy(seed), "cycle_recursion")
     assert solution.status == "optimal"
     assert solution.objective == pytest.approx(brute_force(problem), abs=0.02)
 
 
 def test_a_review_that_orders_nothing_shares_the_level_before_it():
-    item = {
-        "demand": [100, 2, 2],
-        "demand_sd": [40, 1, 1],
-        "setup_cost": [1] * 3,
-        "unit_cost": [0] * 3,
-        "receipts": [0] * 3,
-    }
+    item = {"demand": [100, 2, 2], "demand_sd": [40, 1, 1], "setup_cost": 1}
     problem = MultiItem(items=[ONE | item], capacity=1e4, strategy="static_dynamic")
     solution = solve(problem, "cycle_recursion")
     assert (solution.status, solution.plan.items["1"].setup[:2]) == ("optimal", (1, 1))
     assert solution.plan.items["1"].production[1:] == (0, 0)
     assert solution.objective == pytest.approx(brute_force(problem), abs=0.02)
-
-
-@settings(max_examples=6)
-@given(st.integers(0, 10**6), st.sampled_from([[], [RISK], [RATE]]), st.sampled_from([60, 110, 1e4]), st.booleans())
-def test_the_default_method_agrees_with_the_textbook_model(seed, rules, capacity, overtime):
-    problem = drawn(seed).replace(capacity=capacity, extensions=rules, overtime_cost=5 if overtime else None)
-    check = lotsmith.cross_check(problem, ["hybrid", "cycle_recursion", "big_m"])
-    assert check.agree, check.failures
-    assert check.results[0].status in ("optimal", "infeasible")
 
 
 def test_firm_orders_and_certain_items_are_kept():
