@@ -9,14 +9,12 @@ Its duals are only a proposal for multipliers. A bound comes from the subproblem
 
 from typing import Any, NamedTuple
 
-import highspy
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
 from ...data.core.fields import Floats
-from ..backend.callbacks import highs_callbacks
-from ..backend.highs import configured_highs
+from ..backend.highs import configured_highs, solve_again
 from ..core.deadline import Deadline
 from ..core.settings import Settings
 
@@ -69,10 +67,7 @@ class RestrictedMaster:
         if allowed is not None:
             columns = np.arange(self._first, highs.getNumCol(), dtype=np.int32)
             highs.changeColsBounds(len(columns), columns, np.zeros(len(columns)), np.where(allowed, np.inf, 0.0))
-        highs.setOptionValue("time_limit", highs.getRunTime() + deadline.left)  # it counts all its runs together
-        with highs_callbacks(highs):
-            highs.run()
-        if highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
+        if not solve_again(highs, deadline):
             return None
         solution = highs.getSolution()
         values, duals = np.array(solution.col_value), np.array(solution.row_dual[: len(self._lower)])

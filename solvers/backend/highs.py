@@ -12,6 +12,7 @@ from scipy import sparse
 from ...data.core.errors import UnsupportedError
 from ...data.core.fields import Floats
 from ...formulations.core.matrix_form import MatrixForm, SolverResult, Termination
+from ..core.deadline import Deadline
 from ..core.settings import Settings
 from .callbacks import highs_callbacks, inside_highs
 from .hard_timeout import with_hard_timeout
@@ -122,6 +123,14 @@ def pass_model(highs: Any, form: MatrixForm, scale: float = 1.0) -> bool:
         shape = (triangle.shape[0], triangle.nnz, int(highspy.HessianFormat.kTriangular))
         status = highs.passHessian(*shape, triangle.indptr, triangle.indices, triangle.data)
     return bool(status != highspy.HighsStatus.kError)
+
+
+def solve_again(highs: Any, deadline: Deadline) -> bool:
+    """An LP that is kept between changes, from its last basis. Says whether it reached an optimum."""
+    highs.setOptionValue("time_limit", highs.getRunTime() + deadline.left)  # it counts all its runs together
+    with highs_callbacks(highs):
+        highs.run()
+    return bool(highs.getModelStatus() == _Status.kOptimal)
 
 
 def _set_option(highs: Any, name: str, value: Any) -> None:

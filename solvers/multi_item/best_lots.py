@@ -1,13 +1,12 @@
 """The LP for a working schedule's lots, with its sequences as they are. Lots in packs keep their size."""
 
-import highspy
 import numpy as np
 from scipy import sparse
 
 from ...data.core.fields import Floats
 from ...data.core.rounding import without_noise
 from ...data.multi_item.routes import Routes
-from ..backend.highs import configured_highs
+from ..backend.highs import configured_highs, solve_again
 from ..core.deadline import Deadline
 from ..core.settings import Settings
 from .working_schedule import WorkingSchedule
@@ -61,9 +60,7 @@ class BestLots:
         highs.changeColsCost(len(last), last + highs.getNumCol(), np.array(schedule.penalty))
         room = self._work @ lots - schedule.excess
         highs.changeRowsBounds(len(last), last + highs.getNumRow(), np.full(len(last), -np.inf), room)
-        highs.setOptionValue("time_limit", highs.getRunTime() + deadline.left)  # it counts all its runs together
-        highs.run()
-        if highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
+        if not solve_again(highs, deadline):
             return False
         best = without_noise(highs.getSolution().col_value[: len(lots)]).clip(0)
         for column in np.flatnonzero(best != lots).tolist():

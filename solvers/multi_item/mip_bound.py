@@ -2,17 +2,15 @@
 
 from collections.abc import Iterator
 
-import highspy
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import breadth_first_order, maximum_flow
 
 from ...data.core.fields import Floats
 from ...formulations.core.matrix_form import MatrixForm
-from ..backend.callbacks import highs_callbacks
 from ..backend.conditioning import Conditioning
-from ..backend.highs import configured_highs, pass_model
-from ..backend.optimiser import optimise
+from ..backend.highs import configured_highs, pass_model, run_highs, solve_again
+from ..backend.options import objective_scale
 from ..core.deadline import Deadline
 from ..core.settings import Settings
 
@@ -24,19 +22,14 @@ _LEAST_VIOLATION = 0.02
 
 def family_bounds(form: MatrixForm, deadline: Deadline) -> Iterator[float]:
     """One for each round of cuts. A large LP is solved once, as an interior-point method cannot go on from there."""
-    form, is_large = form.relaxed(), form.matrix.shape[0] > _MOST_ROWS_FOR_SIMPLEX
-    highs = configured_highs(Settings(), _INTERIOR_POINT if is_large else {})
-    if Conditioning(form).suspect or not pass_model(highs, form):
-        if (bound := optimise(form, deadline.remaining()).bound) is not None:
+    ways, is_large = Conditioning(form), form.matrix.shape[0] > _MOST_ROWS_FOR_SIMPLEX
+    highs, scale = configured_highs(Settings(), _INTERIOR_POINT if is_large else {}), objective_scale(form.cost)
+    if ways.suspect or not pass_model(highs, form.relaxed(), scale):
+        if not ways.incurable and (bound := ways.by(run_highs)(form.relaxed(), deadline.remaining(), None).bound):
             yield bound
         return
-    while not deadline.expired:
-        highs.setOptionValue("time_limit", highs.getRunTime() + deadline.left)  # it counts all its runs together
-        with highs_callbacks(highs):
-            highs.run()
-        if highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
-            return
-        yield highs.getInfo().objective_function_value * (1 - 1e-7 * is_large)
+    while not deadline.expired and solve_again(highs, deadline):
+        yield highs.getInfo().objective_function_value / scale * (1 - 1e-7 * is_large)
         if is_large or not (cuts := list(_subtour_cuts(form, np.array(highs.getSolution().col_value)))):
             return
         for cut in cuts:

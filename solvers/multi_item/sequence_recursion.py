@@ -22,8 +22,11 @@ from ...data.multi_item.costing import plan_of_schedule
 from ...data.multi_item.routes import Routes, Schedule
 from ...data.rules import confirm_traits, rule_of
 from ...data.rules.items import fixed_supplies
+from ..backend.highs import configured_highs
+from ..backend.options import objective_scale
 from ..core.deadline import current_deadline, offer
 from ..core.registry import Result
+from ..core.settings import Settings
 
 MAX_SEQUENCED_ITEMS = 6
 MAX_ROUTE_PERIODS = 100
@@ -114,8 +117,7 @@ class _Lots:
 
     def __init__(self, problem: MultiItem, routes: Routes) -> None:
         self.problem, self.routes, self.plant = problem, routes, (plant := routes.plant)
-        self.highs = highspy.Highs()
-        self.highs.setOptionValue("output_flag", False)
+        self.highs = configured_highs(Settings(), {})
         self.bounds: list[tuple[float, float]] = []
         self.least_lot, self.pack = problem.figure("least_lot"), problem.figure("multiple")
         arrives = np.arange(plant.periods) >= routes.lead[:, None]
@@ -132,6 +134,8 @@ class _Lots:
         self._add_time()
         self._add_stock()
         self.least, self.most = np.array(self.bounds).T
+        self.scale = objective_scale(cost := np.array(self.highs.getLp().col_cost_))
+        self.highs.changeColsCost(len(cost), np.arange(len(cost), dtype=np.int32), self.scale * cost)
 
     def _columns(self, cost: Any, least: Any = 0.0, most: Any = np.inf) -> Any:
         first, (cost, least, most) = len(self.bounds), np.broadcast_arrays(cost, least, most)
@@ -225,7 +229,8 @@ class _Lots:
             if (status := self.highs.getModelStatus()) in (_Status.kInfeasible, _Status.kUnboundedOrInfeasible):
                 return math.inf, least
             if status == _Status.kOptimal:
-                return self.highs.getObjectiveValue(), np.clip(self.highs.getSolution().col_value, least, most)
+                values = np.clip(self.highs.getSolution().col_value, least, most)
+                return self.highs.getObjectiveValue() / self.scale, values
             self.highs.clearSolver()
         raise UnsupportedError("the data are too badly scaled for sequence_recursion's LP; count in other units")
 

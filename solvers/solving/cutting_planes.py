@@ -22,8 +22,7 @@ from ...formulations.core.expressions import dot
 from ...formulations.core.matrix_form import MatrixForm
 from ...formulations.core.registry import Model
 from ...formulations.library.reformulation import Reformulation
-from ..backend.callbacks import highs_callbacks
-from ..backend.highs import configured_highs, pass_model
+from ..backend.highs import configured_highs, pass_model, solve_again
 from ..backend.options import objective_scale
 from ..core.deadline import Deadline, current_deadline
 from ..core.progress import report_progress
@@ -132,11 +131,7 @@ def _tolerance(side: Any) -> Any:
 
 def _run(highs: Any, deadline: Deadline) -> Stop | None:
     """None if the LP was solved."""
-    highs.setOptionValue("time_limit", highs.getRunTime() + deadline.left)
-    with highs_callbacks(highs):
-        highs.run()
-    status = highs.getModelStatus()
-    return None if status == highspy.HighsModelStatus.kOptimal else _STOPS.get(status, "failed")
+    return None if solve_again(highs, deadline) else _STOPS.get(highs.getModelStatus(), "failed")
 
 
 def _add_users_cuts(master: Any, form: MatrixForm, separate: Callable[[Model], Any], values: Floats) -> list[Any]:

@@ -121,3 +121,21 @@ def test_an_edit_that_the_first_plans_break_is_kept():
         assert solution.plan.items["item 2"].production[0] >= problem.items[1].demand[0] + 3 - 1e-6
         costs.append(solution.objective)
     assert costs[0] == pytest.approx(costs[1])
+
+
+@pytest.mark.parametrize(("money", "amount"), [(1e-9, 1), (1e-4, 1e7), (1e9, 1e-5)])
+def test_the_bound_and_the_recursion_hold_in_any_units(money, amount):
+    def lines(money, amount):
+        items = [
+            {"name": name, "demand": amount * np.array(demand), "setup_cost": 30 * money}
+            | {"holding_cost": 2 * money / amount, "unit_time": 1 / amount}
+            for name, demand in {"a": [4, 0, 9], "b": [3, 8, 2], "c": [0, 5, 7]}.items()
+        ]
+        return MultiItem(
+            items=items, capacity=20, changeover_cost=money * np.array([[0, 5, 40], [25, 0, 9], [7, 50, 0]])
+        )
+
+    least, problem = lotsmith.solve(lines(1, 1), "big_m").objective, lines(money, amount)
+    assert optimum(problem) / money == pytest.approx(least)
+    *_, bound = family_bounds(compile_model(families.family_relaxation(problem)), UNLIMITED)
+    assert least / 2 < bound / money <= least * (1 + 1e-7)
