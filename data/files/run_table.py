@@ -10,7 +10,6 @@ from ..multi_item import MultiItem, MultiItemPlan
 from ..multi_item.costing import plan_of_schedule
 from ..multi_item.routes import Routes
 from ..multi_item.runs import JOINT, schedule_of_runs
-from ..rules.items import fixed_supplies
 from .columns import Columns, columns_of
 from .list_sheet import meaning_of, spellings
 from .notes import Notes, listed
@@ -45,7 +44,7 @@ def read_runs(problem: MultiItem, content: bytes, options: TableOptions, notes: 
         return None
     routes = Routes.of(problem)
     runs = sorted(_runs(problem, routes, columns, found), key=lambda run: run[0])
-    flows = [fixed_supplies(rules, problem.periods) for rules in problem.item_rules("supply").values()]
+    flows = []
     if isinstance(saved := None if options.given() else saved_schedule(problem, content), MultiItemPlan):
         flows = [{"supplies": own.supplies, "demands": own.demands} for own in saved.items.values()]
     plan = plan_of_schedule(problem, routes, schedule_of_runs(routes, (run[1:] for run in runs)), flows)

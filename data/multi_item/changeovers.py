@@ -96,6 +96,10 @@ class Changeovers:
         """From row to column, discounted."""
         return np.where(np.isnan(self.given_cost), self.own_cost[:, period], self.weight[period] * self.given_cost)
 
+    def cost_of(self, period: int, before: int, after: int) -> float:
+        given = self.given_cost[before, after]
+        return float(self.own_cost[after, period] if np.isnan(given) else self.weight[period] * given)
+
     def steps(self, sequences: Iterable[Iterable[int]]) -> Iterator[tuple[int, int, int]]:
         """Each changeover: its period, and the items before and after it."""
         state = self.initial

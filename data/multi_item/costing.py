@@ -12,6 +12,7 @@ from ..core.problem import Evaluation, FlowPlan
 from ..lot_sizing import LotSizingPlan
 from ..lot_sizing.problem import rounding_noise
 from ..rules import breaches
+from ..rules.items import fixed_supplies
 from .carry_over import broken_carry_overs
 from .plan import ItemService, MultiItemPlan
 from .plant import Plant
@@ -78,15 +79,19 @@ def plan_of_schedule(
     problem: "MultiItem",
     routes: Routes,
     schedule: Schedule,
-    flows: Sequence[Mapping[str, Any]],
+    flows: Sequence[Mapping[str, Any]] = (),
     setup: Floats | None = None,
 ) -> MultiItemPlan:
     """Likewise for a routed problem. An item's `setup` only marks its lots; by default, those of any of its routes."""
     made, load = routes.by_item(schedule.made), routes.work(schedule).load
     setup = np.minimum(routes.by_item(schedule.setup), 1) if setup is None else setup
-    return plan_of(
-        problem, routes.plant, made, setup, 0 * made, flows, load, **named_schedule(problem, routes, schedule)
-    )
+    flows, named = flows or fixed_flows(problem), named_schedule(problem, routes, schedule)
+    return plan_of(problem, routes.plant, made, setup, 0 * made, flows, load, **named)
+
+
+def fixed_flows(problem: "MultiItem") -> list[Mapping[str, Any]]:
+    """By item, the supplies that its rules give to every plan."""
+    return [fixed_supplies(rules, problem.periods) for rules in problem.item_rules("supply").values()]
 
 
 def decisions(problem: "MultiItem", plan: MultiItemPlan) -> tuple[Floats, Floats, Floats]:

@@ -14,14 +14,14 @@ from ..core.fields import Coerced, Discount, Floats, PerPeriod, check_lengths
 from ..core.problem import Evaluation, Problem
 from ..lot_sizing import LotSizing
 from ..rules import figure, only_restricted, rule_of
-from ..rules.items import fixed_supplies, named_items
+from ..rules.items import named_items
 from ..uncertainty.scenario_tree import ScenarioTree
 from ..uncertainty.scenario_tree.discretising import Branching
 from ..uncertainty.scenario_tree.paths import reduced
 from ..uncertainty.scenario_tree.reading import JointTreeField
 from .carry_over import best_carry_overs
 from .changeovers import Matrix
-from .costing import cost_plan, decisions, plan_of, plan_of_schedule
+from .costing import cost_plan, decisions, fixed_flows, plan_of, plan_of_schedule
 from .joint_tree import TreePlant, check_scenarios, cost_on_tree, plan_fields
 from .overload import overload
 from .parts import MATRICES, Bill, Item, Name, Resource
@@ -30,7 +30,8 @@ from .plant import Plant, check_by_period
 from .requirements import check_magnitudes, lead_time_remedy, lead_time_shortage, with_safety_stock
 from .routes import Routes
 from .routing_checks import check_routings, refuse_repeats
-from .schedules import given_schedule, schedule_of
+from .runs import runs_of
+from .schedules import given_schedule
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -306,18 +307,20 @@ class MultiItem(Problem):
         else:
             carried = np.zeros_like(made)
         setups = (made > 0) * (1 - carried) if setup is None else self._by_item_and_period("setup", setup)
-        flows = [fixed_supplies(rules, self.periods) for rules in self.item_rules("supply").values()]
         if not (self.is_routed or sequences or by_machine):
-            return plan_of(self, plant, made, setups, carried, flows)
+            return plan_of(self, plant, made, setups, carried, fixed_flows(self))
         routes, setups = Routes.of(self, plant), np.maximum(setups, carried)
         schedule = given_schedule(self, routes, made, setups, sequences or {}, by_machine or {})
-        return plan_of_schedule(self, routes, schedule, flows, setups)
+        return plan_of_schedule(self, routes, schedule, setup=setups)
 
     def time_used(self, plan: MultiItemPlan) -> Floats:
         """The time that a plan takes of each item's machines, by item and period."""
         plant, (made, setup, _) = Plant.of(self), decisions(self, plan)
         if self.is_routed:
-            return (routes := Routes.of(self, plant)).item_times(schedule_of(self, routes, plan))
+            times = np.zeros_like(made)
+            for run in runs_of(self, plan):
+                times[run.item, run.period] += run.time
+            return times
         return plant.started(plant.lot_time(made, setup))
 
     def evaluate(self, plan: MultiItemPlan) -> Evaluation:

@@ -25,6 +25,11 @@ class Schedule(NamedTuple):
     sequences: Mapping[int, Sequence[Sequence[int]]]
     """By machine with changeovers and period of release, the positions among its routes."""
 
+    @classmethod
+    def of(cls, made: Floats, sequences: Mapping[int, Sequence[Sequence[int]]]) -> "Schedule":
+        """With a setup for each lot."""
+        return cls(made, (made > 0).astype(float), sequences)
+
 
 class Work(NamedTuple):
     """What lots and setups take and cost."""
@@ -80,7 +85,7 @@ class Routes:
 
     def _changeovers_of(self, problem: "MultiItem", machine: int, weight: Floats) -> Changeovers:
         resource, names = problem.all_resources[machine], problem.names
-        routes = sorted(np.flatnonzero(self.machine == machine).tolist(), key=self.item.__getitem__)
+        routes = self.on(machine)
         own = [names[row] for row in self.item[routes]]
         families = [problem.items[row].setup_family for row in self.item[routes]]
         matrices = resource.changeover_time, resource.changeover_cost
@@ -105,6 +110,15 @@ class Routes:
         """Whether each route is on a machine with changeovers."""
         return np.isin(self.machine, list(self.changeovers))
 
+    @property
+    def pairs(self) -> int:
+        """Of items on one machine with changeovers, times the periods."""
+        return self.plant.periods * sum(len(own.routes) ** 2 for own in self.changeovers.values())
+
+    def on(self, machine: int) -> list[int]:
+        """A machine's routes, in the order of their items."""
+        return sorted(np.flatnonzero(self.machine == machine).tolist(), key=self.item.__getitem__)
+
     def started(self, arriving: Floats) -> Floats:
         """A table by route and period of arrival, moved to the periods of release."""
         return replace(self.plant, lead=self.lead).started(arriving)
@@ -115,38 +129,25 @@ class Routes:
         np.add.at(totals, self.item, table)
         return totals
 
-    def schedule(self, made: Floats, setup: Floats | None = None) -> Schedule:
-        """The lots, by default with a setup for each, and in the order of the cheapest next changeover."""
+    def schedule(self, made: Floats) -> Schedule:
+        """The lots in the order of the cheapest next changeover."""
         lots = self.started(made) > 0
         sequences = {machine: own.nearest_first(lots[own.routes]) for machine, own in self.changeovers.items()}
-        return Schedule(made, (made > 0).astype(float) if setup is None else setup, sequences)
+        return Schedule.of(made, sequences)
 
     def work(self, schedule: Schedule) -> Work:
         plain = schedule.setup * ~self.sequenced[:, None]
         setups, cost = self.setup_time @ self.started(plain), np.zeros(self.plant.periods)
         for machine, own in self.changeovers.items():
-            costs = {}
             for period, before, after in own.steps(schedule.sequences[machine]):
-                if period not in costs:
-                    costs = {period: own.cost(period)}
                 times = self.setup_time[:, own.routes[after]].copy()  # a crew's time is that of any setup
                 times[machine] = own.time[before, after]
                 setups[:, period] += times
-                cost[period] += costs[period][before, after]
+                cost[period] += own.cost_of(period, before, after)
         parts = {"setup": self.setup_cost * plain, **({"changeover": cost} if self.changeovers else {})}
         return Work(
             self.unit_time @ self.started(schedule.made), setups, parts | {"unit": self.unit_cost * schedule.made}
         )
-
-    def item_times(self, schedule: Schedule) -> Floats:
-        """By item and period of release, what its lots, and the setups for them, take of its machines."""
-        own = np.arange(len(self.unit_time))[:, None] == self.machine
-        unit, setup = ((table * own).sum(axis=0)[:, None] for table in (self.unit_time, self.setup_time))
-        times = self.started(unit * schedule.made + setup * schedule.setup * ~self.sequenced[:, None])
-        for machine, one in self.changeovers.items():
-            for period, before, after in one.steps(schedule.sequences[machine]):
-                times[one.routes[after], period] += one.time[before, after]
-        return self.by_item(times)
 
     def without_idle_changeovers(self, problem: "MultiItem", schedule: Schedule) -> Schedule:
         """A solver may pass through any item where that is free. Passes that save cost, or time that is short, stay."""

@@ -35,6 +35,10 @@ class Run(NamedTuple):
     """The machine's time from the beginning of the period until the changeover is done."""
     end: float
 
+    @property
+    def time(self) -> float:
+        return self.end - self.start + self.changeover_time
+
 
 def runs_of(problem: "MultiItem", plan: "MultiItemPlan") -> list[Run]:
     """By machine, period and position."""
@@ -66,9 +70,7 @@ def _changed(routes: Routes, schedule: Schedule, machine: int) -> list[list[_Ste
     own, periods = routes.changeovers[machine], range(routes.plant.periods)
     steps: list[list[_Step]] = [[] for _ in periods]
     for t, before, after in own.steps(schedule.sequences[machine]):
-        given = own.given_cost[before, after]
-        cost = own.own_cost[after, t] if np.isnan(given) else own.weight[t] * given
-        steps[t].append((own.routes[after], float(own.time[before, after]), float(cost)))
+        steps[t].append((own.routes[after], float(own.time[before, after]), own.cost_of(t, before, after)))
     for position, t in np.argwhere(routes.started(schedule.made)[own.routes]).tolist():
         if all(route != own.routes[position] for route, *_ in steps[t]):
             steps[t].insert(0, (own.routes[position], 0.0, 0.0))
@@ -129,7 +131,7 @@ def lot_columns(problem: "MultiItem", runs: Sequence[Run]) -> dict[str, Sequence
 
     where = [JOINT.join(machines[run.machine].name for run in own) or item.resource or "" for item, own in rows]
     split = [joined([run.quantity for run in own]) if len(own) > 1 else None for _, own in rows]
-    time = np.array([sum(run.end - run.start + run.changeover_time for run in own) for _, own in rows], float)
+    time = np.array([sum(run.time for run in own) for _, own in rows], float)
     return {
         **({"resource": where} if problem.resources else {}),
         "position": [joined([run.position for run in own]) for _, own in rows],

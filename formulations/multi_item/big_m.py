@@ -117,10 +117,7 @@ def core_model(
 
 
 def check_sequences_size(name: str, routes: Routes) -> None:
-    pairs = sum(len(own.routes) ** 2 for own in routes.changeovers.values())
-    check_model_size(
-        name, CHANGEOVER_SIZE * pairs * routes.plant.periods, "use the default method, or split the problem"
-    )
+    check_model_size(name, CHANGEOVER_SIZE * routes.pairs, "use the default method, or split the problem")
 
 
 def _add_stock(block: Model, users: list[tuple[Model, float, int]], *, may_backlog: bool) -> None:

@@ -16,7 +16,7 @@ from ..core.settings import Settings
 from ..solving.problems import recosted
 from . import time_budget
 from .primal_heuristics import Incumbent, bound_and_plan
-from .sequencing import Sequencing
+from .sequencing.search import Sequencing
 
 
 def by_hybrid(

@@ -79,7 +79,7 @@ def lagrangian(problem: MultiItem, settings: Settings) -> Solution:
 @register_method("sequence_recursion", kind="multi_item", supports=(*_ALL, *ROUTING))
 def sequence_recursion(problem: MultiItem) -> Result:
     """Every machine's best sequences in each period, and branch and bound over them; for small problems."""
-    from .sequence_recursion import by_sequence_recursion
+    from .sequencing.recursion import by_sequence_recursion
 
     return by_sequence_recursion(problem)
 

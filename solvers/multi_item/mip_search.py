@@ -42,13 +42,13 @@ from ..solving.models import fitted, plan_values, solve_model
 from ..solving.window_heuristics import START_UNUSED
 from . import time_budget
 from .cycles.stages import plan_under_uncertainty
-from .mip_bound import family_bounds
 from .mip_heuristics import completed, decided_columns, places_of, setup_columns
 from .primal_heuristics import Incumbent, bound_and_plan
 from .pruning import runs_within
 from .relaxation import SubproblemSolution
 from .requirements import Limits, echelon_demand
-from .sequencing import Sequencing
+from .sequencing.mip_bound import family_bounds
+from .sequencing.search import Sequencing
 
 _FEW_NODES = {"mip_max_nodes": 500, "mip_pscost_minreliable": 0}
 _HOPELESS_GAP = 0.02

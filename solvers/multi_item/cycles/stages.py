@@ -61,7 +61,7 @@ def _restated(problem: MultiItem, plan: MultiItemPlan) -> MultiItemPlan:
     if not problem.is_routed:
         return problem.plan(made, setup, carried)
     routes = Routes.of(problem)
-    return plan_of_schedule(problem, routes, schedule_of(problem, routes, plan), [{}] * len(made), setup)
+    return plan_of_schedule(problem, routes, schedule_of(problem, routes, plan), setup=setup)
 
 
 def _brief(problem: MultiItem, deadline: Deadline) -> Deadline:

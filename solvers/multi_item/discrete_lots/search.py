@@ -44,7 +44,7 @@ def search_discrete_lots(incumbent: "Incumbent", deadline: Deadline) -> None:
         found = best_sequence(problem, relaxation, width, min(best, incumbent.cost - fixed_cost), searching)
         if found.setups:
             best, schedule = found.cost, _schedule(problem, found.setups)
-            incumbent.offer(plan_of_schedule(incumbent.problem, routes, schedule, [{}] * len(plant.demand)))
+            incumbent.offer(plan_of_schedule(incumbent.problem, routes, schedule))
         if found.bound < inf:  # a model has the last word on what cannot be done
             incumbent.raise_bound(found.bound + fixed_cost)
         if found.bound >= best or incumbent.settled or limit.expired:
@@ -74,4 +74,4 @@ def _schedule(problem: DiscreteLots, setups: list[int]) -> Schedule:
         first, second, *later = setups[t : t + 3]
         if all(cost[t + 1, first, third] <= cost[t, first, second] + cost[t + 1, second, third] for third in later):
             setups[t + 1] = first
-    return Schedule(made, (made > 0).astype(float), {0: [[item] * (item != nothing) for item in setups[1:]]})
+    return Schedule.of(made, {0: [[item] * (item != nothing) for item in setups[1:]]})

@@ -53,8 +53,7 @@ def _cure(goals: Goals, floor: Floats, granted: Cure, guide: Floats, deadline: D
         plan = goals.problem.plan(lots)
         if old := goals.old_runs:
             schedule = old.imposed_on(schedule_of(goals.problem, old.routes, found or plan))
-            flows = [{"supplies": own.supplies} for own in plan.items.values()]
-            plan, load = plan_of_schedule(goals.problem, old.routes, schedule, flows), old.routes.work(schedule).load
+            plan, load = plan_of_schedule(goals.problem, old.routes, schedule), old.routes.work(schedule).load
             lifted += tuple(
                 f"one_item_per_period of {one.name}"
                 for one in goals.problem.all_resources

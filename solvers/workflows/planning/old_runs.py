@@ -61,10 +61,8 @@ class OldRuns:
         sequences = {machine: list(periods) for machine, periods in new.sequences.items()}
         for machine, own in routes.changeovers.items():
             for t in np.flatnonzero(touched[own.routes].any(axis=0)).tolist():
-                lots, old = (
-                    np.flatnonzero(released[own.routes, t]).tolist(),
-                    in_turn(self.schedule.sequences[machine][t]),
-                )
+                lots = np.flatnonzero(released[own.routes, t]).tolist()
+                old = in_turn(self.schedule.sequences[machine][t])
                 rest = [place for place in dict.fromkeys([*sequences[machine][t], *lots]) if place not in old]
                 sequences[machine][t] = old + [place for place in rest if place in lots]
-        return Schedule(made, np.sign(made), sequences)
+        return Schedule.of(made, sequences)

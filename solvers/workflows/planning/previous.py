@@ -95,7 +95,7 @@ class Previous:
         made = schedule_of_runs(routes, (run[1:] for run in runs)).made
         made[: len(names)] += (goals.old - routes.by_item(made)).round(9).clip(0)
         placed = sorted((run for run in runs if run[0] is not None), key=lambda run: run[0] or 0)
-        return Schedule(made, np.sign(made), schedule_of_runs(routes, (run[1:] for run in placed)).sequences)
+        return Schedule.of(made, schedule_of_runs(routes, (run[1:] for run in placed)).sequences)
 
     def _places(self, saved: PreviousPlan) -> dict[str, int]:
         """Today's period for each of the old plan's: below 0 if it is past, and beyond the last if it is later."""

@@ -10,7 +10,6 @@ from ....data.core.fields import Floats
 from ....data.multi_item import MultiItemPlan
 from ....data.multi_item.costing import plan_of_schedule
 from ....data.multi_item.routes import Schedule
-from ....data.rules.items import fixed_supplies
 from ...core.deadline import Deadline
 from .construction import NOISE, Construction
 from .goals import Goals
@@ -24,9 +23,7 @@ def constructed(
     if (old := goals.old_runs) is None:
         return goals.problem.plan(Construction(goals, eagerness, deadline).lots(guide))
     (built := _RoutedConstruction(goals, eagerness, deadline, old, like)).lots(guide)
-    made, rules = np.array(built.on), goals.problem.item_rules("supply").values()
-    flows = [fixed_supplies(own, goals.problem.periods) for own in rules]
-    return plan_of_schedule(goals.problem, old.routes, Schedule(made, np.sign(made), built.sequences), flows)
+    return plan_of_schedule(goals.problem, old.routes, Schedule.of(np.array(built.on), built.sequences))
 
 
 class _RoutedConstruction(Construction):

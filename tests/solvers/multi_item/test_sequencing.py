@@ -13,14 +13,14 @@ from lotsmith.formulations.core.compiling import compile_model
 from lotsmith.formulations.multi_item import families
 from lotsmith.solvers.core.deadline import Deadline
 from lotsmith.solvers.core.settings import Settings
-from lotsmith.solvers.multi_item.annealing import HOT, annealed
-from lotsmith.solvers.multi_item.best_lots import BestLots
-from lotsmith.solvers.multi_item.mip_bound import family_bounds
-from lotsmith.solvers.multi_item.moves import Moves
 from lotsmith.solvers.multi_item.primal_heuristics import Incumbent
 from lotsmith.solvers.multi_item.requirements import Limits
-from lotsmith.solvers.multi_item.sequencing import Sequencing
-from lotsmith.solvers.multi_item.working_schedule import WorkingSchedule
+from lotsmith.solvers.multi_item.sequencing.annealing import HOT, annealed
+from lotsmith.solvers.multi_item.sequencing.best_lots import BestLots
+from lotsmith.solvers.multi_item.sequencing.mip_bound import family_bounds
+from lotsmith.solvers.multi_item.sequencing.moves import Moves
+from lotsmith.solvers.multi_item.sequencing.search import Sequencing
+from lotsmith.solvers.multi_item.sequencing.working_schedule import WorkingSchedule
 from tests.routed_support import routed_fields
 
 UNLIMITED = Deadline(Settings())
@@ -56,7 +56,7 @@ def test_each_move_is_priced_as_the_problem_costs_it(seed):
         schedule.keep() if is_change and schedule.price()[0] < math.inf else schedule.undo()
         if step % 50 in (0, 49):
             now = schedule.schedule(*schedule.snapshot())
-            plan = plan_of_schedule(plain, routes, now, [{}] * 5)
+            plan = plan_of_schedule(plain, routes, now)
             evaluation, excess = plain.evaluate(plan), routes.work(now).load - routes.plant.capacity
             assert all("over capacity" in violation for violation in evaluation.violations)
             assert limits.kept_by(plan, problem.names)
@@ -92,7 +92,7 @@ def test_annealing_alone_comes_close_on_small_lines(seed):
     (sequencing := Sequencing(Incumbent(problem, (), 0))).first_plans(UNLIMITED)
     routes, limits = sequencing.routes, Limits.of(problem, ())
     *_, last = annealed(routes, limits, sequencing.best, 4000, 2 * HOT, Random(0), UNLIMITED)
-    evaluation = problem.evaluate(plan_of_schedule(problem, routes, last, [{}] * 4))
+    evaluation = problem.evaluate(plan_of_schedule(problem, routes, last))
     assert evaluation.feasible
     assert evaluation.total == pytest.approx(optimum(problem), rel=0.03)
 

@@ -8,17 +8,17 @@ from random import Random
 
 import numpy as np
 
-from ...data.multi_item import MultiItemPlan
-from ...data.multi_item.costing import plan_of_schedule
-from ...data.multi_item.routes import Routes, Schedule
-from ...data.multi_item.schedules import schedule_of
-from ..core.deadline import Deadline, uninterrupted
-from ..core.progress import report_progress
-from . import time_budget
+from ....data.multi_item import MultiItemPlan
+from ....data.multi_item.costing import plan_of_schedule
+from ....data.multi_item.routes import Routes, Schedule
+from ....data.multi_item.schedules import schedule_of
+from ...core.deadline import Deadline, uninterrupted
+from ...core.progress import report_progress
+from .. import time_budget
+from ..discrete_lots.search import search_discrete_lots
+from ..loading import loaded
+from ..primal_heuristics import Incumbent
 from .annealing import COLD, HOT, annealed
-from .discrete_lots.search import search_discrete_lots
-from .loading import loaded
-from .primal_heuristics import Incumbent
 
 _COVERS = (2, 1, 4)
 _MOVES_TO_FIT = 30  # for each route and period, as is the next
@@ -30,10 +30,10 @@ class Sequencing:
 
     def __init__(self, incumbent: Incumbent) -> None:
         self.incumbent, self.routes = incumbent, Routes.of(incumbent.problem)
-        self._limits, periods = incumbent.relaxation.limits, self.routes.plant.periods
-        self.pairs = periods * sum(len(own.routes) ** 2 for own in self.routes.changeovers.values())
-        self.pairs += (size := len(self.routes.item) * periods)
-        self._size, self._rank, self._runs = size, (inf, inf), 0
+        self._limits, self._size = incumbent.relaxation.limits, self.routes.unit_cost.size
+        self.pairs = self.routes.pairs + self._size
+        """About how many binary variables a model would have."""
+        self._rank, self._runs = (inf, inf), 0
         self.best: Schedule | None = None
 
     def first_plans(self, deadline: Deadline, start: MultiItemPlan | None = None) -> None:
@@ -74,7 +74,7 @@ class Sequencing:
     @uninterrupted()
     def _offer(self, schedule: Schedule) -> None:
         problem, plant = self.incumbent.problem, self.routes.plant
-        plan = plan_of_schedule(problem, self.routes, schedule, [{}] * len(problem.items))
+        plan = plan_of_schedule(problem, self.routes, schedule)
         fits, evaluation = self.incumbent.offer(plan), problem.evaluate(plan)
         only_overloads = all("over capacity" in violation for violation in evaluation.violations)
         if not (fits or (only_overloads and self._limits.kept_by(plan, problem.names))):  # annealing mends no other

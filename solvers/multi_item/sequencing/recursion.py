@@ -1,8 +1,8 @@
 """An exact method for small problems with changeovers or alternative machines, which checks the formulations.
 
-A recursion in the manner of Held and Karp lists each machine's *runs* of a period: from the item that it begins with,
+A recursion in the manner of Held and Karp lists each machine's *paths* of a period: from the item that it begins with,
 through a set of items, to the last, in each order that no other beats in both time and cost. Branch and bound then
-chooses a run for each period. Its LP mixes the runs and sizes the lots. It has no big-M, and assumes nothing of how
+chooses a path for each period. Its LP mixes the paths and sizes the lots. It has no big-M, and assumes nothing of how
 much an optimal plan makes: a lot on a machine that is not set up for it is ruled out by branching.
 """
 
@@ -14,19 +14,18 @@ from typing import Any, NamedTuple
 import highspy
 import numpy as np
 
-from ...data.core.errors import UnsupportedError, check_size
-from ...data.core.fields import Floats
-from ...data.multi_item import MultiItem, MultiItemPlan
-from ...data.multi_item.changeovers import NOTHING, Changeovers
-from ...data.multi_item.costing import plan_of_schedule
-from ...data.multi_item.routes import Routes, Schedule
-from ...data.rules import confirm_traits, rule_of
-from ...data.rules.items import fixed_supplies
-from ..backend.highs import configured_highs
-from ..backend.options import objective_scale
-from ..core.deadline import current_deadline, offer
-from ..core.registry import Result
-from ..core.settings import Settings
+from ....data.core.errors import UnsupportedError, check_size
+from ....data.core.fields import Floats
+from ....data.multi_item import MultiItem, MultiItemPlan
+from ....data.multi_item.changeovers import NOTHING, Changeovers
+from ....data.multi_item.costing import plan_of_schedule
+from ....data.multi_item.routes import Routes, Schedule
+from ....data.rules import confirm_traits, rule_of
+from ...backend.highs import configured_highs
+from ...backend.options import objective_scale
+from ...core.deadline import current_deadline, offer
+from ...core.registry import Result
+from ...core.settings import Settings
 
 MAX_SEQUENCED_ITEMS = 6
 MAX_ROUTE_PERIODS = 100
@@ -38,7 +37,7 @@ Limit = tuple[int, float, float]
 """A column, with its least and its most."""
 
 
-class Run(NamedTuple):
+class Path(NamedTuple):
     time: float
     cost: float
     order: tuple[int, ...]
@@ -62,7 +61,7 @@ def by_sequence_recursion(problem: MultiItem) -> Result:
         else:
             best, cost = lots.plan(values), bound
             offer(Result(plan=best, objective=problem.evaluate(best).total))
-    details = {"nodes": nodes, "runs": len(lots.runs)}
+    details = {"nodes": nodes, "paths": len(lots.paths)}
     if not pending:
         return Result(plan=best, objective=cost, details=details) if best else Result(status="infeasible")
     return Result(
@@ -92,24 +91,24 @@ def _checked_routes(problem: MultiItem) -> Routes:
     return routes
 
 
-def runs_from(machine: Changeovers, first: int, period: int, available: float) -> Iterator[Run]:
+def _paths_from(machine: Changeovers, first: int, period: int, available: float) -> Iterator[Path]:
     """Those that fit the time. They grow by one changeover at a time, to an item that they have not changed over to."""
-    times, costs, runs = machine.time.tolist(), machine.cost(period).tolist(), [Run(0.0, 0.0, (first,))]
+    times, costs, paths = machine.time.tolist(), machine.cost(period).tolist(), [Path(0.0, 0.0, (first,))]
     for _ in range(1 if machine.one_item_per_period else len(machine.routes)):
-        yield from runs
+        yield from paths
         longer = defaultdict(list)
-        for time, cost, order in runs:
+        for time, cost, order in paths:
             for item in set(range(len(machine.routes))) - {*order[1:], order[-1]}:
-                run = Run(time + times[order[-1]][item], cost + costs[order[-1]][item], (*order, item))
-                longer[frozenset(run.order[1:]), item].append(run)
-        runs = []
+                path = Path(time + times[order[-1]][item], cost + costs[order[-1]][item], (*order, item))
+                longer[frozenset(path.order[1:]), item].append(path)
+        paths = []
         for rivals in longer.values():
             cheapest = math.inf
-            for run in sorted(rivals):
-                if run.cost < cheapest and run.time <= available * (1 + 1e-9):
-                    runs.append(run)
-                    cheapest = run.cost
-    yield from runs
+            for path in sorted(rivals):
+                if path.cost < cheapest and path.time <= available * (1 + 1e-9):
+                    paths.append(path)
+                    cheapest = path.cost
+    yield from paths
 
 
 class _Lots:
@@ -125,12 +124,12 @@ class _Lots:
         self.made = self._columns(0 * plant.demand, plant.firm)
         plain = ~routes.sequenced[:, None]
         self.ready = self._columns(routes.started(routes.setup_cost) * plain, most=1.0)
-        self.runs: dict[int, tuple[int, int, tuple[int, ...]]] = {}
+        self.paths: dict[int, tuple[int, int, tuple[int, ...]]] = {}
         """By column: the machine, the period and the order."""
         self.ends: list[int] = []
         self.load: dict[tuple[int, int], list[tuple[Any, Any]]] = defaultdict(list)
         for machine, own in routes.changeovers.items():
-            self._add_runs(machine, own)
+            self._add_paths(machine, own)
         self._add_time()
         self._add_stock()
         self.least, self.most = np.array(self.bounds).T
@@ -148,18 +147,18 @@ class _Lots:
         columns, values = np.array([term for term in terms if term[1]]).reshape(-1, 2).T
         self.highs.addRow(least, most, len(values), columns.astype(np.int32), np.ascontiguousarray(values))
 
-    def _add_runs(self, machine: int, own: Changeovers) -> None:
-        """Each period's runs begin where those of the period before end."""
+    def _add_paths(self, machine: int, own: Changeovers) -> None:
+        """Each period's paths begin where those of the period before end."""
         available = self.plant.capacity[machine] + self.plant.overtime_limit[machine]
         opening = {own.initial: int(self._columns(0.0, 1.0, 1.0))}
         for period in range(self.plant.periods):
             making, ending = defaultdict(list), defaultdict(list)
             for first, begun in opening.items():
-                runs = list(runs_from(own, first, period, available[period]))
-                columns = self._columns([run.cost for run in runs], most=1.0).tolist()
+                paths = list(_paths_from(own, first, period, available[period]))
+                columns = self._columns([path.cost for path in paths], most=1.0).tolist()
                 self._row(0, [(begun, -1), *((column, 1) for column in columns)], 0)
-                for column, (time, _, order) in zip(columns, runs, strict=True):
-                    self.runs[column] = machine, period, order[1:]
+                for column, (time, _, order) in zip(columns, paths, strict=True):
+                    self.paths[column] = machine, period, order[1:]
                     times = self.routes.setup_time[:, [own.routes[item] for item in order[1:]]].sum(axis=1)
                     times[machine] = time
                     for resource in np.flatnonzero(times).tolist():
@@ -242,7 +241,7 @@ class _Lots:
             route, period = np.unravel_index(np.argmax(doubt * (lots + lots.mean() + _NOISE)), doubt.shape)
             column, lot = self.ready[route, period], self.lot[route, period + self.routes.lead[route] :][:1]
             return [((column, 0, 0), *((one, 0, 0) for one in lot)), ((column, 1, 1),)]
-        for columns in (self.ends, list(self.runs)):
+        for columns in (self.ends, list(self.paths)):
             if (doubt := np.minimum(values[columns], 1 - values[columns])).max(initial=0) > _NOISE:
                 return [((columns[doubt.argmax()], side, side),) for side in (0, 1)]
         for at, column in np.ndenumerate(self.made):
@@ -256,9 +255,8 @@ class _Lots:
     def plan(self, values: Floats) -> MultiItemPlan:
         periods, made = self.plant.periods, values[self.lot] * (values[self.lot] > 1e-11)
         sequences = {machine: [tuple[int, ...]()] * periods for machine in self.routes.changeovers}
-        for column, (machine, period, order) in self.runs.items():
+        for column, (machine, period, order) in self.paths.items():
             if values[column] > 0.5:
                 sequences[machine][period] = order
-        flows = [fixed_supplies(rules, periods) for rules in self.problem.item_rules("supply").values()]
-        schedule = self.routes.without_idle_changeovers(self.problem, Schedule(made, 1.0 * (made > 0), sequences))
-        return plan_of_schedule(self.problem, self.routes, schedule, flows)
+        schedule = self.routes.without_idle_changeovers(self.problem, Schedule.of(made, sequences))
+        return plan_of_schedule(self.problem, self.routes, schedule)

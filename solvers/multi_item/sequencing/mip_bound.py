@@ -6,13 +6,13 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import breadth_first_order, maximum_flow
 
-from ...data.core.fields import Floats
-from ...formulations.core.matrix_form import MatrixForm
-from ..backend.conditioning import Conditioning
-from ..backend.highs import configured_highs, pass_model, run_highs, solve_again
-from ..backend.options import objective_scale
-from ..core.deadline import Deadline
-from ..core.settings import Settings
+from ....data.core.fields import Floats
+from ....formulations.core.matrix_form import MatrixForm
+from ...backend.conditioning import Conditioning
+from ...backend.highs import configured_highs, pass_model, run_highs, solve_again
+from ...backend.options import objective_scale
+from ...core.deadline import Deadline
+from ...core.settings import Settings
 
 _MOST_ROWS_FOR_SIMPLEX = 10_000
 _INTERIOR_POINT = {"solver": "ipx", "run_crossover": "off"}

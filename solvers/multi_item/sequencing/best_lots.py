@@ -3,12 +3,12 @@
 import numpy as np
 from scipy import sparse
 
-from ...data.core.fields import Floats
-from ...data.core.rounding import without_noise
-from ...data.multi_item.routes import Routes
-from ..backend.highs import configured_highs, solve_again
-from ..core.deadline import Deadline
-from ..core.settings import Settings
+from ....data.core.fields import Floats
+from ....data.core.rounding import without_noise
+from ....data.multi_item.routes import Routes
+from ...backend.highs import configured_highs, solve_again
+from ...core.deadline import Deadline
+from ...core.settings import Settings
 from .working_schedule import WorkingSchedule
 
 

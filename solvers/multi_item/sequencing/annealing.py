@@ -7,11 +7,11 @@ from collections.abc import Iterator
 from math import inf, log
 from random import Random
 
-from ...data.multi_item.routes import Routes, Schedule
-from ..core.deadline import Deadline
+from ....data.multi_item.routes import Routes, Schedule
+from ...core.deadline import Deadline
+from ..requirements import Limits
 from .best_lots import BestLots
 from .moves import Moves
-from .requirements import Limits
 from .working_schedule import WorkingSchedule
 
 HOT = 0.35
@@ -34,9 +34,10 @@ def annealed(
     """
     schedule = WorkingSchedule(routes, limits, start)
     changes, lots, scale = Moves(schedule, random), BestLots(routes, schedule), _setup_cost(routes, schedule)
-    least, best, told, done, span = inf, None, -inf, 0, deadline.left
+    least, best, last_offer, done, span = inf, None, -inf, 0, deadline.left
     size = len(schedule.routes) * schedule.periods
-    rounds_between_lps, cooler = 1 + 2 * size // _MOVES_IN_A_ROUND, min(_FULLY_HEATED / size, 1) ** 0.4
+    rounds_between_lps = 1 + 2 * size // _MOVES_IN_A_ROUND
+    hottest = min(_FULLY_HEATED / size, 1) ** 0.4 * scale * heat
 
     def decide(is_change: bool, allowed: float) -> None:
         nonlocal least, best
@@ -53,16 +54,16 @@ def annealed(
 
     while (progress := max(done / moves, 1 - deadline.left / span if span < inf else 0)) < 1 and not deadline.expired:
         settling = progress > _SETTLING
-        changes.blur = temperature = cooler * scale * heat * min(COLD / heat, 1) ** progress * (0.2 if settling else 1)
+        changes.insertion_noise = temperature = hottest * min(COLD / heat, 1) ** progress * (0.2 if settling else 1)
         if done // _MOVES_IN_A_ROUND % rounds_between_lps == 0:
             decide(lots.propose(deadline), 0.0)
         for _ in range(_MOVES_IN_A_ROUND):
             decide(changes.propose(), -temperature * log(1 - random.random()))
         done += _MOVES_IN_A_ROUND
         _adapt_penalties(schedule, settling)
-        if best and deadline.elapsed > told + _SECONDS_BETWEEN_PLANS:
+        if best and deadline.elapsed > last_offer + _SECONDS_BETWEEN_PLANS:
             yield schedule.schedule(*best)
-            best, told = None, deadline.elapsed
+            best, last_offer = None, deadline.elapsed
     if best or least == inf:
         yield schedule.schedule(*(best or schedule.snapshot()))
 

@@ -4,7 +4,7 @@ from math import inf
 from random import Random
 
 from .lot_changes import LotChanges
-from .replanning import recreate, ruin
+from .ruin_and_recreate import recreate, ruin
 from .working_schedule import Item, Machine, Route, WorkingSchedule
 
 _STEPS = (-1, -1, -1, 1, 1, 1, -2, 2)
@@ -31,7 +31,7 @@ class Moves(LotChanges):
         return done and self.supply_parts()
 
     def polish(self) -> bool:
-        """In each sequence that has changed, exchange the two neighbouring runs of lots whose exchange saves most."""
+        """3-opt without reversal: in each changed sequence, the best exchange of two neighbouring runs of lots."""
         improved = False
         for machine, period in self.schedule.reordered:
             sequence, distance = machine.sequences[period], machine.distance
@@ -165,8 +165,8 @@ class Moves(LotChanges):
         first, end = max(period - int(random() * 3), 0), period + 1 + int(random() * 3)
         for family in families:
             for item in (item for item in family if first < item.periods):
-                alike = len(family) if item is family[0] else 1
-                ruined.append((item, *ruin(self, item, first, min(end, item.periods)), alike))
+                family_size = len(family) if item is family[0] else 1
+                ruined.append((item, *ruin(self, item, first, min(end, item.periods)), family_size))
         return all(recreate(self, *one) for one in ruined)
 
     def _run(self, machine: Machine, period: int, place: int, single: float) -> tuple[int, int]:

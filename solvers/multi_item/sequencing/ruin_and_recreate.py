@@ -29,8 +29,8 @@ def ruin(changes: LotChanges, item: Item, first: int, end: int) -> tuple[int, li
     return start, [*due, total]
 
 
-def recreate(changes: LotChanges, item: Item, start: int, due: list[float], alike: int = 1) -> bool:
-    """False if no lots keep the limits. The first of a family chooses as if it were so many items `alike`."""
+def recreate(changes: LotChanges, item: Item, start: int, due: list[float], family_size: int = 1) -> bool:
+    """False if no lots keep the limits. The first of a family chooses as if it were `family_size` items."""
     schedule, count = changes.schedule, len(due) - 1
     excess, added, weight = schedule.excess, schedule.added_time, 0.1 + 1.8 * changes.random()
     best, following = [inf] * count + [0.0], [(inf, 0)] * len(item.routes)
@@ -40,9 +40,10 @@ def recreate(changes: LotChanges, item: Item, start: int, due: list[float], alik
         need, smallest = due[k + 1] - made, item.least_lot[t] if item.least_lot else 0
         least = inf if need else best[k + 1]
         for number, route in enumerate(item.routes):
-            unit, room, penalty, cheapest, until = alike * route.unit_cost[t], inf, 0.0, inf, 0
+            unit, room, penalty, cheapest, until = family_size * route.unit_cost[t], inf, 0.0, inf, 0
             for cell, unit_time in route.uses:
-                if (fits := (-excess[cell + t] - added.get(cell + t, 0.0)) / (unit_time := alike * unit_time)) < room:
+                unit_time *= family_size
+                if (fits := (-excess[cell + t] - added.get(cell + t, 0.0)) / unit_time) < room:
                     room, penalty = fits if fits > 0 else 0.0, weight * schedule.penalty[cell + t] * unit_time
             for u in range(k + 1, count + 1):
                 lot = due[u] - made
@@ -52,9 +53,9 @@ def recreate(changes: LotChanges, item: Item, start: int, due: list[float], alik
             (then, end), following[number] = following[number], (cheapest, until)
             then += unit * need + (penalty * (need - room) if need > room else 0.0)
             if cheapest < least or then < least:
-                (within, across), noise = _detours(route, t), changes.blur * changes.random()
-                if alike > 1 and route.machine.keeps_setup and len(route.machine.routes) > 1:
-                    minor = (alike - 1) * sorted(route.machine.distance[route.position])[1]
+                (within, across), noise = _detours(route, t), changes.insertion_noise * changes.random()
+                if family_size > 1 and route.machine.keeps_setup and len(route.machine.routes) > 1:
+                    minor = (family_size - 1) * sorted(route.machine.distance[route.position])[1]
                     within, across = within + minor, across + 2 * minor
                 if cheapest + within + noise < least:
                     least, choice[k] = cheapest + within + noise, (route, until, False)

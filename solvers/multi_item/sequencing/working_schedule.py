@@ -10,10 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from ...data.core.fields import Floats
-from ...data.multi_item.requirements import exploded
-from ...data.multi_item.routes import Routes, Schedule
-from .requirements import Limits
+from ....data.core.fields import Floats
+from ....data.multi_item.requirements import exploded
+from ....data.multi_item.routes import Routes, Schedule
+from ..requirements import Limits
 
 _MOST_COSTS = 2_000_000  # beyond so many changeovers times periods, the first period's costs stand for all
 
@@ -122,7 +122,7 @@ class WorkingSchedule:
 
     def _machine(self, number: int, schedule: Schedule) -> Machine:
         routes, periods = self._routes, range(self.periods)
-        own = sorted(np.flatnonzero(routes.machine == number).tolist(), key=routes.item.__getitem__)
+        own = routes.on(number)
         made, setup_time = routes.started(schedule.made)[own] > 0, routes.setup_time[:, own]
         used = np.flatnonzero(setup_time.any(axis=1)).tolist()
         if (changeovers := routes.changeovers.get(number)) is None:
@@ -260,7 +260,7 @@ class WorkingSchedule:
     def schedule(self, lots: Table, sequences: dict[int, list[list[int]]]) -> Schedule:
         """That of a snapshot."""
         made = np.array([np.roll(own, route.item.lead) for own, route in zip(lots, self.routes, strict=True)])
-        return Schedule(made, (made > 0).astype(float), sequences)
+        return Schedule.of(made, sequences)
 
 
 def _items(routes: Routes, limits: Limits, made: Floats) -> tuple[list[Item], Table]:

@@ -5,14 +5,14 @@ from random import Random
 
 from .working_schedule import Item, Machine, Route, WorkingSchedule
 
-_MOST_PULLS = 50
+_MOST_PULLS = 50  # of components' lots to earlier periods, in one move
 
 
 class LotChanges:
     def __init__(self, schedule: WorkingSchedule, random: Random) -> None:
         self.schedule, self.random = schedule, random.random
-        self.blur = 0.0
-        """By how much a place in a sequence may be worse than the best."""
+        self.insertion_noise = 0.0
+        """The most that is added at random to the cost of a place in a sequence."""
         self._has_parts = any(item.parts for item in schedule.items)
 
     def open(self, route: Route, period: int, filled: bool = True) -> bool:
@@ -95,16 +95,17 @@ class LotChanges:
             self.schedule.resequence(route.machine, period, sequence)
 
     def insert(self, machine: Machine, period: int, sequence: list[int], run: list[int], barred: int = -1) -> None:
+        """Cheapest insertion of a run of lots, at any place but the `barred` one."""
         best = 0
         if machine.keeps_setup and sequence:
-            distance, random, blur, least = machine.distance, self.random, self.blur, inf
+            distance, random, noise, least = machine.distance, self.random, self.insertion_noise, inf
             head, onward, row = run[0], distance[run[-1]], distance[machine.opening(period)]
             for place, after in enumerate(sequence):
                 detour = row[head] + onward[after] - row[after]
-                if detour < least and place != barred and (detour := detour + blur * random()) < least:
+                if detour < least and place != barred and (detour := detour + noise * random()) < least:
                     best, least = place, detour
                 row = distance[after]
-            detour = row[head] + blur * random()
+            detour = row[head] + noise * random()
             if later := machine.next_busy(period):
                 detour += onward[after := machine.sequences[later][0]] - row[after]
             if detour < least and barred != len(sequence):
