@@ -144,7 +144,7 @@ class _Costs:
         return least_level(lambda supply: -self.tangent(supply)[0] <= enough, self.mean_supply, self.sd, halvings=14)
 
     def _net(self, supply: Floats) -> Floats:
-        return supply[self._cycle] - self._item.opening + self._item.unmade[self._period]
+        return np.asarray(supply[self._cycle] - self._item.opening + self._item.unmade[self._period])
 
     def _summed(self, values: Floats) -> Floats:
         return np.asarray(np.bincount(self._cycle, values), dtype=float)

@@ -43,7 +43,9 @@ def scenario_tree(problem: MultiItem, *, window: Count = 3) -> Model:
     _set_probability(model)
 
     named: list[tuple[str, ...]] = [(resource.name,) for resource in problem.resources] or [()]
-    period = {(*name, n): (*name, int(tree.stage[n]) + 1) for name in named for n in model.decision_nodes}
+    period: dict[Any, Any] = {
+        (*name, n): (*name, int(tree.stage[n]) + 1) for name in named for n in model.decision_nodes
+    }
     slots = list(period) if problem.resources else model.decision_nodes
     users: dict[tuple[str, ...], list[tuple[Model, Any, Any]]] = {name: [] for name in named}
     for name, item in zip(problem.names, problem.items, strict=True):

@@ -46,14 +46,14 @@ class Cycles:
         unknown = np.triu(np.ones((last, last))) if problem.strategy == "static_dynamic" else np.ones((last, last))
         self._sd = np.sqrt([(unknown * stock.demand.sds**2).cumsum(axis=1) for stock in self.stocks])
         self.largest_lot = self.plant.largest_lots()
-        self.least, self.most, self.usable = (table.ravel() for table in self._ranges(first, end))
+        self.least, self.most, self.usable = self._ranges(first, end)
         self.highest = self.most.reshape(self.shape).max(axis=1)
         """By item."""
         self.noise = 1e-14 * (plant.holding_cost * np.abs(self._unmade)).sum(axis=1)[self.item]
         """In a cost, where stock on hand is the small difference of large numbers."""
 
     def _ranges(self, first: Integers, end: Integers) -> tuple[Floats, Floats, NDArray[np.bool_]]:
-        """Above the highest level, every period's stock costs more, and no rule asks for it."""
+        """Each cycle's least and most level, and whether a plan can have it. Above the most, no stock pays."""
         plant, wanted, every = self.plant, service_levels(self.problem), np.arange(self.periods)
         floor = np.where(plant.may_backlog[:, None], -np.inf, 0 * self._unmade)
         floor[:, -1] = np.where(plant.may_end_owing, -np.inf, plant.final)
@@ -69,7 +69,7 @@ class Cycles:
         reach = np.minimum(np.pad(self.largest_lot.cumsum(axis=1), ((0, 0), (1, 0))), most[:, None])[:, first]
         firm = np.pad(np.cumsum(plant.firm > 0, axis=1), ((0, 0), (1, 0)))
         usable = (least <= reach + 1e-12 * most[:, None]) & (firm[:, end - 1] == firm[:, first])
-        return np.minimum(least, reach), reach, usable
+        return np.minimum(least, reach).ravel(), reach.ravel(), usable.ravel()
 
     def cost(self, cycle: Integers, level: Floats) -> tuple[Floats, Floats]:
         """The expected cost of holding and backlog, and a slope of it in the level."""

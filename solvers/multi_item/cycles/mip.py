@@ -82,9 +82,10 @@ class CycleMip:
         )
         overload = none + (np.inf if penalty else 0)
         upper = np.concatenate([np.ones(cells), largest, plant.overtime_limit, overload, 0 * level + 1], None)
-        names = ([SimpleNamespace(name="the cycle model")] * size for size in matrix.shape[::-1])
+        rows, columns = ([SimpleNamespace(name="the cycle model")] * size for size in matrix.shape)
         bounds = row_lower, row_upper, 0 * cost, upper, np.arange(len(cost)) < cells
-        return cls(cycles, MatrixForm(None, *names, matrix, *bounds, cost, cycles.firm_cost, None, 1), cycle, level)
+        form = MatrixForm(None, columns, rows, matrix, *bounds, cost, cycles.firm_cost, None, 1)
+        return cls(cycles, form, cycle, level)
 
     def start(self, path: Integers) -> Floats:
         """The setups of some cycles, with the other values left open."""

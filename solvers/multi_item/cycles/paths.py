@@ -40,7 +40,7 @@ class Tangents:
         self._starts, self._keys = np.flatnonzero(np.diff(cycle, prepend=-1)), self._key(cycle, self.corner)
 
     def _key(self, cycle: Integers, level: Floats) -> Floats:
-        return cycle + level / self._span[cycle]
+        return np.asarray(cycle + level / self._span[cycle])
 
     def _at(self, cycle: Integers, level: Floats) -> Integers:
         """The tangent that is highest at each level, which must be in its cycle's range."""

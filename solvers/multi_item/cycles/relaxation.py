@@ -52,7 +52,7 @@ class CycleRelaxation(Relaxation):
         fixed, price = cycles.charges(setup_cost, plant.unit_cost + paid.production)
         paths = shortest_paths(cycles, self._tangents, np.where(barred, np.inf, fixed), price, exactly=error < ROUGH)
         path, level = np.flatnonzero(paths.chosen), paths.in_order()[paths.chosen]
-        costs = np.bincount(cycles.item[path], cycles.cost(path, level)[0] + fixed[path] + price[path] * level)
+        costs: Any = np.bincount(cycles.item[path], cycles.cost(path, level)[0] + fixed[path] + price[path] * level)
         rivals = np.flatnonzero(paths.through < costs[:, None] * (1 - error))
         allowed = error * paths.bound[cycles.item[rivals]] / cycles.periods
         settled = not self._tangents.add(rivals, paths.level.ravel()[rivals], np.abs(allowed))

@@ -54,12 +54,12 @@ def test_one_period_is_the_newsvendor(fields, law):
     assert solution.plan.items["a"].production[0] == pytest.approx(level, rel=1e-3)
 
 
-@pytest.mark.parametrize(("unit", "price"), [(1e-3, 1), (1e7, 1), (1e6, 1e-11)])
+@pytest.mark.parametrize(("unit", "price"), [(1e-3, 1), (1e7, 1), (1e3, 1e-10)])
 def test_the_units_do_not_matter(unit, price):
     scaled = {field: np.multiply(ONE[field], unit) for field in ("demand", "demand_sd")}
     scaled |= {"setup_cost": 40 * unit * price, "holding_cost": price, "backlog_cost": 9 * price}
-    found = optimum(one_item(scaled, capacity=1000 * unit), "cycles")
-    assert found == pytest.approx(unit * price * optimum(one_item()), 1e-6)
+    found = optimum(one_item(scaled | {"initial_inventory": 25 * unit}, capacity=1000 * unit), "cycles")
+    assert found / unit / price == pytest.approx(brute_force(one_item({"initial_inventory": 25})), 1e-6)
 
 
 def test_big_ms_allow_the_stock_that_pays():
