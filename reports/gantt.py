@@ -38,24 +38,20 @@ def plot_gantt(solution: Solution, ax: Axes | None = None) -> Axes:
         groups = [item.setup_family or name for name, item in zip(names, problem.items, strict=True)]
     shown = dict.fromkeys(groups[item] for item in sorted({run.item for run in runs}))
     colour = {group: _COLOURS[place % len(_COLOURS)] for place, group in enumerate(shown)}
-    wide, high = (
-        np.divide(ax.get_window_extent().size, (problem.periods, len(lane))) * 60 / ax.figure.dpi
-    )  # points, less margins
+    points = ax.get_window_extent().size * 60 / ax.figure.dpi  # of 72 in an inch, for the margins
+    wide, high = points / (problem.periods, len(lane))
     for machine, y in lane.items():
         own = [run for run in runs if run.machine == machine]
         times = np.reshape([(run.start - run.changeover_time, run.start, run.end) for run in own], (-1, 3))
         periods = np.array([run.period for run in own], int)
         scale = np.where(span[machine] > 0, span[machine], 1)
         changing, start, end = periods + 0.5 + times.T / scale[periods]
-        band = (y - _HEIGHT / 2, _HEIGHT)
-        ax.broken_barh(
-            list(zip(start, end - start, strict=True)), band, color=[colour[groups[run.item]] for run in own]
-        )
+        band, colours = (y - _HEIGHT / 2, _HEIGHT), [colour[groups[run.item]] for run in own]
+        ax.broken_barh(list(zip(start, end - start, strict=True)), band, color=colours)
         # A changeover that takes no time still shows as a line.
         paid = np.array([run.changeover_time + run.changeover_cost > 0 for run in own], bool)
-        ax.broken_barh(
-            list(zip(changing[paid], (start - changing)[paid], strict=True)), band, color=_CHANGEOVER, lw=0.6
-        )
+        bars = list(zip(changing[paid], (start - changing)[paid], strict=True))
+        ax.broken_barh(bars, band, color=_CHANGEOVER, lw=0.6)
         over = np.flatnonzero(span[machine] > capacity[machine] * (1 + 1e-9))
         ax.hlines([y + 0.42] * len(over), over + 0.5 + (capacity[machine] / scale)[over], over + 1.5, SHORTAGE, lw=3)
         for run, left, right in zip(own, start, end, strict=True):

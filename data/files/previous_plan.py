@@ -41,7 +41,7 @@ class PreviousPlan(NamedTuple):
     """The item, the period of release, and the quantity."""
     prices: Mapping[str, tuple[float, ...]] = {}
     """The multipliers of its bound, by period. A workbook has none."""
-    runs: Sequence["OldRun"] = ()
+    runs: Sequence[OldRun] = ()
 
     def releases(self) -> list[tuple[str, date]]:
         """The item and the day of each lot that has one."""

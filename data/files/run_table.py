@@ -70,9 +70,8 @@ def _runs(
     rows, labels = {name: row for row, name in enumerate(problem.names)}, list(map(str, range(1, problem.periods + 1)))
     known, spelling = list(problem.period_labels or labels), spellings(rows)
     periods = place_periods(known, cells["period"])
-    periods = (
-        periods if min(periods) >= 0 or not {*cells["period"]} <= {*labels} else place_periods(labels, cells["period"])
-    )
+    if min(periods) < 0 and {*cells["period"]} <= {*labels}:
+        periods = place_periods(labels, cells["period"])
     for at, quantity in enumerate(columns.numbers(headers["quantity"], 0).tolist()):
         own, place = {role: texts[at] for role, texts in cells.items()}, f"row {columns.rows[at]}"
         if (name := spelling.get(own["item"]) or spelling.get(own["item"].casefold())) is None:

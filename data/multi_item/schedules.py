@@ -50,9 +50,8 @@ def given_schedule(
 
 
 def schedule_of(problem: "MultiItem", routes: Routes, plan: "MultiItemPlan") -> Schedule:
-    made, setup = np.array([(plan.items[name].production, plan.items[name].setup) for name in problem.names]).swapaxes(
-        0, 1
-    )
+    plans = [plan.items[name] for name in problem.names]
+    made, setup = np.array([(own.production, own.setup) for own in plans]).swapaxes(0, 1)
     return given_schedule(problem, routes, made, setup, plan.sequences, plan.by_machine)
 
 

@@ -1,7 +1,7 @@
 """Long linear sums, built without Pyomo's term-by-term operator overloading, and other helpers for expressions."""
 
 from collections import defaultdict
-from collections.abc import Callable, Container, Iterable
+from collections.abc import Callable, Container, Iterable, Mapping
 from math import prod
 from typing import Any
 
@@ -86,3 +86,8 @@ def mentions(expression: Any, wanted: Container[int], opaque: Container[int] = (
         if id(part) not in opaque:
             pending += getattr(part, "args", ())
     return False
+
+
+def add_rows(block: Any, name: str, rows: Mapping[Any, Any], doc: str) -> None:
+    """A constraint with the keys of `rows` as its index."""
+    block.add_component(name, pyo.Constraint(list(rows), rule=rows, doc=doc))

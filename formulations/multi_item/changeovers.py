@@ -26,10 +26,10 @@ from typing import Any
 import pyomo.environ as pyo
 
 from ..components.stock import set_parameter
-from ..core.expressions import dot, total
+from ..core.expressions import add_rows, dot, total
 from ..core.registry import Model
 from .one_item import add_one_item_per_period
-from .routing import Machine, add_rows
+from .routing import Machine
 
 CHANGEOVER_SIZE = 10
 """The variables and terms of a pair of items in a period."""

@@ -33,14 +33,13 @@ from ...data.multi_item.uncertain import service_levels
 from ...data.rules.traits import ServiceLevel
 from ..core.build_record import problem_of
 from ..core.building import check_model_size
-from ..core.expressions import arcs_by_period, dot, total
+from ..core.expressions import add_rows, arcs_by_period, dot, total
 from ..core.metadata import STOCK, UNSUPPLIED, Tangent, Values, metadata_of, strengthen
 from ..core.registry import Model, register_formulation
 from .big_m import FEATURES, check_sequences_size
 from .changeovers import add_connected_sequences
 from .echelon import echelon_model
 from .expected_backlog import ready_of, starts_and_net_stock, uncertain_item
-from .routing import add_rows
 
 _CLOSE = (0.0, -0.9, 0.9, -0.2, 0.2, -0.5, 0.5, -1.5, 1.6, -3.0)
 """Where the first tangents touch, in standard deviations from the cycle's best supply. A long cycle gets only three."""

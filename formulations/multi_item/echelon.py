@@ -22,13 +22,14 @@ from ...data.multi_item.plant import Plant
 from ...data.multi_item.routes import Routes
 from ..components.ls_inequalities import add_intervals
 from ..components.single_item import SingleItem, spans_of
+from ..core.expressions import add_rows
 from ..core.metadata import CAPACITY, SEQUENCES, STOCK, UNSUPPLIED, strengthen
 from ..core.registry import Model, register_formulation
 from ..lot_sizing.parameters import add_spans
 from .big_m import FEATURES, check_sequences_size, core_model
 from .changeovers import add_connected_sequences
 from .one_item import add_start_up_inequalities, start_up_size
-from .routing import Sequencer, add_rows, setups_of
+from .routing import Sequencer, setups_of
 
 
 @register_formulation("echelon", kind="multi_item", supports=FEATURES, extensible=True)

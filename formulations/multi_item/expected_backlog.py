@@ -26,10 +26,9 @@ from ...data.core.fields import Floats
 from ...data.multi_item import MultiItem
 from ...data.multi_item.plant import Integers
 from ...data.multi_item.uncertain import UncertainItem, cycle_starts
-from ..core.expressions import dot, total
+from ..core.expressions import add_rows, dot, total
 from ..core.metadata import Tangent, Values, derive, metadata_of
 from ..core.registry import Model
-from .routing import add_rows
 
 _RISKS = special.ndtr(-np.arange(-2.5, 3.6, 0.5))
 """The slopes of the first tangents: of a normal demand, they touch every half of a standard deviation."""

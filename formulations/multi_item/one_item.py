@@ -18,8 +18,9 @@ import pyomo.environ as pyo
 
 from ..components.discrete_lots import stock_or_start_up
 from ..components.single_item import TOLERANCE
+from ..core.expressions import add_rows
 from ..core.registry import Model
-from .routing import Machine, add_rows
+from .routing import Machine
 
 _MOST_DEMANDS, _LONGEST_RUN = 4, 80
 

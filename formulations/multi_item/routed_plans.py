@@ -1,12 +1,10 @@
 """Between a routed model's values and a plan's lots by machine and sequences."""
 
 from collections import defaultdict
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
-import pyomo.environ as pyo
-from pyomo.core.expr import identify_variables
 
 from ...data.core.fields import Floats
 from ...data.multi_item import MultiItem, MultiItemPlan
@@ -15,9 +13,10 @@ from ...data.multi_item.costing import plan_of_schedule
 from ...data.multi_item.routes import Routes, Schedule
 from ...data.multi_item.schedules import schedule_of
 from ..components.stock import values_of
-from ..core.build_record import is_built, is_own, record_of
+from ..core.build_record import record_of
 from ..core.metadata import metadata_of
 from ..core.registry import Model
+from .idle_setups import not_forced, users_parts
 from .routing import Machine, lot_on, machines_of, route_keys
 
 _NOISE = 1e-5
@@ -42,54 +41,14 @@ def read_routed_plan(
     idle = np.argwhere((marks > 0) & (routes.by_item(lots) == 0)).tolist()
     blocks = list(model.item.values())
     free = {(row, t): blocks[row].setup[t + 1] for row, t in idle if hasattr(blocks[row], "machines")}
-    added = list(_added(model, edited := record_of(model).edits(model).names))
-    for cell in _not_forced(free, added):
+    added = list(users_parts(model, edited := record_of(model).edits(model).names))
+    for cell in not_forced(free, added):
         marks[cell] = 0
     sequences = dict(zip(routes.changeovers, _sequences(model, machines_of(problem, routes)), strict=True))
     schedule = Schedule(lots, setups, sequences)
     if not (added or edited or metadata_of(model).times or marks[routes.by_item(lots) == 0].any()):
         schedule = routes.without_idle_changeovers(problem, schedule)
     return plan_of_schedule(problem, routes, schedule, flows, marks)
-
-
-def _not_forced(setups: Mapping[Any, Any], added: Sequence[Any]) -> list[Any]:
-    """Of some free setups without a lot, those that no bound and nothing that was `added` holds at 1."""
-    uses = defaultdict(list)
-    for part in added if setups else ():
-        for variable in identify_variables(part.expr if _is_row_or_objective(part) else part):
-            uses[id(variable)].append(part)
-    dropped = {}
-    for key, setup in setups.items():
-        if not (setup.fixed or setup.lb) and all(map(_is_row_or_objective, own := uses[id(setup)])):
-            value, before = setup.value, list(map(_excess, own))
-            setup.set_value(0)
-            if all(_excess(part) <= old + 1e-6 for part, old in zip(own, before, strict=True)):
-                dropped[key] = value
-            else:
-                setup.set_value(value, skip_validation=True)
-    for key, value in dropped.items():
-        setups[key].set_value(value, skip_validation=True)
-    return list(dropped)
-
-
-def _added(model: Model, edited: Collection[str]) -> Iterator[Any]:
-    """A user's constraints, objective and added time. No ready-made rule calls for an idle setup."""
-    is_priced = bool(metadata_of(model).added_costs) or "total_cost" in edited
-    for part in model.model().component_objects((pyo.Constraint, pyo.Objective), active=True):
-        holder = part.parent_block()
-        is_rule = is_built(holder.parent_block()) and holder.local_name in metadata_of(holder.parent_block()).rules
-        if (is_priced and part.ctype is pyo.Objective) or not (is_own(part) or is_rule):
-            yield from (item for item in part.values() if item.active)
-    for by_resource in metadata_of(model).times.values():
-        yield from (time for times in by_resource.values() for time in times.values() if not isinstance(time, float))
-
-
-def _is_row_or_objective(part: Any) -> bool:
-    return getattr(part, "ctype", None) in (pyo.Constraint, pyo.Objective)
-
-
-def _excess(part: Any) -> float:
-    return float(int(part.sense) * pyo.value(part) if part.ctype is pyo.Objective else max(-part.slack(), 0))
 
 
 def _sequences(model: Model, machines: Sequence[Machine]) -> Iterator[list[list[int]]]:

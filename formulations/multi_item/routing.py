@@ -21,7 +21,7 @@ from ...data.multi_item import MultiItem
 from ...data.multi_item.changeovers import Changeovers
 from ...data.multi_item.routes import Routes
 from ..components.stock import set_parameter
-from ..core.expressions import smaller, total
+from ..core.expressions import add_rows, smaller, total
 from ..core.metadata import add_links
 from ..core.registry import Model
 
@@ -51,10 +51,6 @@ def machines_of(problem: MultiItem, routes: Routes) -> list[Machine]:
         Machine(resources[machine].name, [names[row] for row in routes.item[own.routes]], own)
         for machine, own in routes.changeovers.items()
     ]
-
-
-def add_rows(model: Model, name: str, rows: Mapping[Any, Any], doc: str) -> None:
-    model.add_component(name, pyo.Constraint(list(rows), rule=rows, doc=doc))
 
 
 def add_routes(model: Model, problem: MultiItem, routes: Routes, sequencer: Sequencer) -> Callable[..., Any]:

@@ -21,12 +21,11 @@ from ...data.rules import Entry
 from ...data.rules.traits import ServiceLevel
 from ..core.build_record import problem_of
 from ..core.building import check_model_size
-from ..core.expressions import dot
+from ..core.expressions import add_rows, dot
 from ..core.metadata import BALANCE, STOCK, UNSUPPLIED, derive, metadata_of, strengthen
 from ..core.registry import Model
 from ..core.surplus import add_surplus
 from .expected_backlog import add_in_cycle, ready_of, uncertain_item
-from .routing import add_rows
 
 
 def add_service(model: Model, block: Model, entry: Entry) -> None:

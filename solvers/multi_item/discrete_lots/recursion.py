@@ -17,7 +17,7 @@ from .levels import DiscreteLots
 from .relaxation import UNREACHED, DiscreteRelaxation
 
 
-class Sequence(NamedTuple):
+class BestSequence(NamedTuple):
     cost: float
     bound: float
     setups: list[int]
@@ -26,7 +26,7 @@ class Sequence(NamedTuple):
 
 def best_sequence(
     problem: DiscreteLots, relaxation: DiscreteRelaxation, width: int, ceiling: float, deadline: Deadline
-) -> Sequence:
+) -> BestSequence:
     """A plan that is cheaper than `ceiling`, and a bound. Past the deadline it goes on with a single state."""
     (paths, machine), count = relaxation.costs_to_reach(), problem.changeover_cost.shape[1]
     setup, cost, bound, history = np.arange(count), np.zeros(count), ceiling, []
@@ -42,7 +42,7 @@ def best_sequence(
         chosen, left_out = _lowest(bounds.ravel(), 1 if deadline.expired else width, ceiling * (1 - 1e-11))
         bound, (rows, before) = min(bound, left_out), np.divmod(chosen, count)
         if not len(rows):
-            return Sequence(inf, bound, [])
+            return BestSequence(inf, bound, [])
         cheapest = np.unique(_alike(states)[rows] * count + before, return_index=True)[1]
         rows, before = rows[cheapest], before[cheapest]
         history.append((rows.astype(np.int32), setup.astype(np.int16)))
@@ -51,7 +51,7 @@ def best_sequence(
     for rows_after, setups_after in reversed(history):
         row = rows_after[row]
         setups.append(int(setups_after[row]))
-    return Sequence(float(cost[0]), min(bound, float(cost[0])), setups)
+    return BestSequence(float(cost[0]), min(bound, float(cost[0])), setups)
 
 
 def _cost_to_reach(paths: Floats, states: Integers) -> Floats:

@@ -5,7 +5,7 @@ Together the cures are enough, since they come from a plan that has no shortage.
 """
 
 from contextlib import suppress
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -108,11 +108,7 @@ def _with_overtime(goals: Goals, floor: Floats, parts: Floats, available: Floats
     ]
     shared = {"resources": resources} if goals.problem.resources else resources[0].model_dump(exclude={"name"})
     fields = dict.fromkeys(("setup_cost", "holding_cost", "unit_cost"), np.zeros(count))
-    others: dict[str, Any] = {
-        "backlog_cost": [None] * count,
-        "receipts": plant.receipts + parts,
-        "firm_orders": goals.kept,
-    }
+    others = {"backlog_cost": [None] * count, "receipts": plant.receipts + parts, "firm_orders": goals.kept}
     free = {"setup_cost": None, "unit_cost": None}
-    others["alternatives"] = [[one.replace(**free) for one in item.alternatives] for item in goals.problem.items]
+    others |= {"alternatives": [[one.replace(**free) for one in item.alternatives] for item in goals.problem.items]}
     return goals.restated(floor, fields | others, discount=1.0, allow_final_backlog=False, **shared)

@@ -26,7 +26,6 @@ from ....data.core.fields import Floats
 from ....data.core.rounding import whole_packs
 from ....data.multi_item import MultiItemPlan
 from ....data.multi_item.requirements import exploded, most_made, pays_to_use_up
-from ....data.multi_item.schedules import schedule_of
 from ....data.rules import only_restricted, rule_of
 from ....data.rules.traits import has_known_surplus
 from ....formulations.core.building import build_unwatched
@@ -134,11 +133,8 @@ class GoalModel:
             if np.allclose(values[general], np.rint(values[general]), rtol=0, atol=DUST):
                 self._offer(values)
             else:
-                goals, old = self.goals, self.goals.old_runs
-                like = schedule_of(goals.problem, old.routes, self._plan_of(values)) if old else None
-                self.incumbent.offer(
-                    constructed(goals, np.ones(len(self.lots)), deadline, self._in_packs(values), like)
-                )
+                like, lots = self._plan_of(values) if self.goals.problem.is_routed else None, self._in_packs(values)
+                self.incumbent.offer(constructed(self.goals, np.ones(len(lots)), deadline, lots, like))
                 if self.size <= MEDIUM and not enough():
                     settings = deadline.share(share).remaining().replace(gap=_GAP_OF_ROUNDING)
                     guide = np.full_like(values, np.nan)

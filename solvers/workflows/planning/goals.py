@@ -163,6 +163,8 @@ class Candidate:
     breakdown: Mapping[str, float]
     rank: Sequence[float]
     """The shortfalls, and last the cost with that of the changes."""
+    schedule: Schedule | None
+    """With changeovers or alternatives."""
 
     @property
     def cost(self) -> float:
@@ -209,11 +211,11 @@ class Incumbent:
         flows = [
             {"supplies": found.items[name].supplies, "demands": found.items[name].demands} for name in problem.names
         ]
-        changes, departures = np.abs(made - goals.old) > DUST, 0.0
+        changes, departures, schedule = np.abs(made - goals.old) > DUST, 0.0, None
         if old := goals.old_runs:
             schedule = _adding_up(goals, old.routes, schedule_of(problem, old.routes, found), made)
             plan = plan_of_schedule(problem, old.routes, schedule, flows, setup if goals.needs_model else np.sign(made))
-            changes |= old.left(schedule)
+            changes |= old.rerouted(schedule)
             departures = old.departures(schedule)
         else:
             plan = plan_of(problem, goals.plant, made, setup, carried, flows)
@@ -225,7 +227,8 @@ class Incumbent:
         breakdown = {**evaluation.breakdown, **(rule_costs or {})}
         charged = sum(breakdown.values()) + float(goals.change_cost[changes].sum())
         cut, added, *short = goals.shortfalls(made, held, owed)
-        candidate = Candidate(plan, (made, held, owed), breakdown, [cut, added + departures, *short, charged])
+        rank = [cut, added + departures, *short, charged]
+        candidate = Candidate(plan, (made, held, owed), breakdown, rank, schedule)
         if self.best is None or candidate.beats(self.best):
             self.best = candidate
             withdraw_figures()  # a better plan may cost more

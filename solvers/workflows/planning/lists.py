@@ -11,7 +11,6 @@ from ....data.core.display import show
 from ....data.files.tables.timeline import period_starts
 from ....data.multi_item.requirements import exploded
 from ....data.multi_item.runs import JOINT, Run, runs_of
-from ....data.multi_item.schedules import schedule_of
 from .cures import Cure
 from .goals import DUST, Candidate, Goals
 from .pegging import SAFETY_STOCK, Purpose, deliveries, pegged
@@ -52,7 +51,7 @@ class Lists:
                 | {"serves": [purpose(why) | {"quantity": round(units, 9)} for why, units in pegs.items()]}
             )
         rows.sort(key=lambda row: self._rows[row["item"]])
-        rows = self._by_machine(rows) if goals.old_runs else rows
+        rows = self._by_machine(rows) if goals.problem.is_routed else rows
         return sorted(rows, key=lambda row: (row["release_period"], row["action"] == "buy"))
 
     def _by_machine(self, orders: list[Row]) -> list[Row]:
@@ -175,10 +174,9 @@ class Lists:
     def _rerouted(self) -> Iterator[tuple[str, str, Lot, Lot]]:
         """The lots that are as they were, but for their machines."""
         goals, made = self.goals, self.best.tables[0]
-        if old := goals.old_runs:
-            new, routes = schedule_of(goals.problem, old.routes, self.best.plan), old.routes
-            for row, t in np.argwhere(old.left(new) & (np.abs(made - goals.old) <= DUST)).tolist():
-                used = routes.machine[(routes.item == row) & (new.made[:, t] > 0)]
+        if (old := goals.old_runs) and (new := self.best.schedule):
+            for row, t in np.argwhere(old.rerouted(new) & (np.abs(made - goals.old) <= DUST)).tolist():
+                used = old.routes.machine[(old.routes.item == row) & (new.made[:, t] > 0)]
                 lot = t - int(goals.lead[row]), float(made[row, t])
                 yield self.names[row], f"now on {JOINT.join(goals.problem.resources[m].name for m in used)}", lot, lot
 
@@ -197,15 +195,10 @@ class Lists:
                 for row, t in np.argwhere(cells).tolist()
             ]
             yield from [f"{message}: {listed(lots)}"] * bool(lots)
-        if old := self.goals.old_runs:
-            new, resources = (
-                schedule_of(self.goals.problem, old.routes, self.best.plan),
-                self.goals.problem.all_resources,
-            )
+        if (old := self.goals.old_runs) and (new := self.best.schedule):
+            resources = self.goals.problem.all_resources
             left = old.routes.started(1.0 * (old.kept - new.made > DUST) * (kept - made <= DUST)[old.routes.item])
             moved = [(old.routes.machine[route], t) for route, t in np.argwhere(left).tolist()]
             for what, slots in (("machine", moved), ("order", list(old.reordered(new)))):
-                places = [f"{resources[machine].name} in {self._period(t)}" for machine, t in dict.fromkeys(slots)]
-                yield from [
-                    f"frozen lots no longer fit as they were, and changed their {what}: {listed(places)}"
-                ] * bool(places)
+                if places := [f"{resources[machine].name} in {self._period(t)}" for machine, t in dict.fromkeys(slots)]:
+                    yield f"frozen lots no longer fit as they were, and changed their {what}: {listed(places)}"

@@ -11,7 +11,7 @@ from ....data.multi_item.routes import Routes, Schedule
 _NOISE = 1e-6
 
 
-def in_turn(sequence: Sequence[int]) -> list[int]:
+def lot_order(sequence: Sequence[int]) -> list[int]:
     """Each item once. A period that returns to its opening item makes that last."""
     return list(dict.fromkeys(reversed(sequence)))[::-1]
 
@@ -27,7 +27,7 @@ class OldRuns:
             (machine, t): lots
             for machine, own in routes.changeovers.items()
             for t, sequence in enumerate(schedule.sequences[machine])
-            if len(lots := [place for place in in_turn(sequence) if released[own.routes[place], t]]) > 1
+            if len(lots := [place for place in lot_order(sequence) if released[own.routes[place], t]]) > 1
         }
         """By machine and period, the positions of the frozen lots."""
         self.has_choice = np.bincount(routes.item)[routes.item, None] > 1
@@ -37,7 +37,7 @@ class OldRuns:
         moved = (self.kept - new.made).clip(0) * self.has_choice / np.where(self.kept, self.kept, 1)
         return float(moved.sum()) + len(list(self.reordered(new)))
 
-    def left(self, new: Schedule) -> NDArray[np.bool_]:
+    def rerouted(self, new: Schedule) -> NDArray[np.bool_]:
         """By item and period, whether some machine makes less than it was to."""
         return self.routes.by_item((self.schedule.made - new.made).clip(0)) > _NOISE
 
@@ -62,7 +62,7 @@ class OldRuns:
         for machine, own in routes.changeovers.items():
             for t in np.flatnonzero(touched[own.routes].any(axis=0)).tolist():
                 lots = np.flatnonzero(released[own.routes, t]).tolist()
-                old = in_turn(self.schedule.sequences[machine][t])
+                old = lot_order(self.schedule.sequences[machine][t])
                 rest = [place for place in dict.fromkeys([*sequences[machine][t], *lots]) if place not in old]
                 sequences[machine][t] = old + [place for place in rest if place in lots]
         return Schedule.of(made, sequences)

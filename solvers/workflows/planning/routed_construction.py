@@ -8,36 +8,38 @@ import numpy as np
 
 from ....data.core.fields import Floats
 from ....data.multi_item import MultiItemPlan
+from ....data.multi_item.changeovers import NOTHING
 from ....data.multi_item.costing import plan_of_schedule
 from ....data.multi_item.routes import Schedule
+from ....data.multi_item.schedules import schedule_of
 from ...core.deadline import Deadline
 from .construction import NOISE, Construction
 from .goals import Goals
-from .old_runs import OldRuns, in_turn
+from .old_runs import OldRuns, lot_order
 
 
 def constructed(
-    goals: Goals, eagerness: Floats, deadline: Deadline, guide: Floats, like: Schedule | None = None
+    goals: Goals, eagerness: Floats, deadline: Deadline, guide: Floats, like: MultiItemPlan | None = None
 ) -> MultiItemPlan:
     """A `Construction`'s plan. Lots keep the machines and order of `like`, or else the old plan's, if they fit."""
     if (old := goals.old_runs) is None:
         return goals.problem.plan(Construction(goals, eagerness, deadline).lots(guide))
-    (built := _RoutedConstruction(goals, eagerness, deadline, old, like)).lots(guide)
+    schedule = old.imposed_on(schedule_of(goals.problem, old.routes, like)) if like else old.schedule
+    (built := _RoutedConstruction(goals, eagerness, deadline, old, schedule)).lots(guide)
     return plan_of_schedule(goals.problem, old.routes, Schedule.of(np.array(built.on), built.sequences))
 
 
 class _RoutedConstruction(Construction):
     """A sequence holds positions among its machine's routes, each at most once. Its changeovers are booked as it is."""
 
-    def __init__(
-        self, goals: Goals, eagerness: Floats, deadline: Deadline, old: OldRuns, like: Schedule | None
-    ) -> None:
+    def __init__(self, goals: Goals, eagerness: Floats, deadline: Deadline, old: OldRuns, like: Schedule) -> None:
         super().__init__(goals, eagerness, deadline)
         self.routes = routes = old.routes
-        self.guides = iter([old.schedule, old.imposed_on(like) if like else old.schedule])
+        self.guides = iter([old.schedule, like])
         """For the kept lots, and then for the others."""
         self.on = np.zeros_like(old.kept).tolist()
-        self.wishes, self.as_wished = old.kept.tolist(), False
+        self.guide_lots, self.only_guide = old.kept.tolist(), False
+        """By route; and whether a lot may go nowhere else for now."""
         self.uses = routes.without_changeovers().uses_by_item()
         self.choices = [np.flatnonzero(routes.item == item).tolist() for item in range(len(self.made))]
         self.places = {r: (m, at) for m, own in routes.changeovers.items() for at, r in enumerate(own.routes)}
@@ -59,9 +61,9 @@ class _RoutedConstruction(Construction):
         wanted = routes.started(1.0 * ((lots[routes.item] > 0) | (guide.made == 0)))
         for machine, own in routes.changeovers.items():
             for t, sequence in enumerate(guide.sequences[machine]):
-                first = [place for place in in_turn(sequence) if wanted[own.routes[place], t]]
+                first = [place for place in lot_order(sequence) if wanted[own.routes[place], t]]
                 self._try(machine, t, list(dict.fromkeys([*first, *self.sequences[machine][t]])))
-        self.wishes, self.as_wished = guide.made.tolist(), True
+        self.guide_lots, self.only_guide = guide.made.tolist(), True
         super()._follow(lots)
         for machine, own in routes.changeovers.items():
             idle = routes.started(np.array(self.on))[own.routes] == 0
@@ -70,7 +72,7 @@ class _RoutedConstruction(Construction):
                 prepared = self.sequences[machine][later][0] if later else None
                 for place in (one for one in sequence if idle[one, t] and not one == sequence[-1] == prepared):
                     self._try(machine, t, [one for one in self.sequences[machine][t] if one != place], most_cost=NOISE)
-        self.as_wished = False
+        self.only_guide = False
         super()._follow(lots)
 
     def _add(self, item: int, t: int, wanted: float, remember: bool = True, route: int = -1) -> float:
@@ -78,7 +80,7 @@ class _RoutedConstruction(Construction):
         if self.most[item][t] - self.made[item][t] <= NOISE:
             return added
         routes = [one for one in self.choices[item] if self.room[one][release] > self.too_little[one][release]]
-        for route, most in self._in_order(routes, t, release, self.as_wished and not remember) if routes else ():
+        for route, most in self._in_order(routes, t, release, self.only_guide and not remember) if routes else ():
             if (amount := min(wanted - added, most)) > NOISE:
                 mark, room, lot = len(self.log), self.room[route][release], 0.0
                 if self._set_up(route, release, amount) and self.room[route][release] > self.least_time[route]:
@@ -90,16 +92,16 @@ class _RoutedConstruction(Construction):
                 added += lot
         return added
 
-    def _in_order(self, routes: list[int], t: int, release: int, only_wishes: bool) -> Iterator[tuple[int, float]]:
+    def _in_order(self, routes: list[int], t: int, release: int, only_guide: bool) -> Iterator[tuple[int, float]]:
         """With the most that each is to get: the guide's, then those that have a lot or a setup, then the cheapest."""
-        yield from ((route, self.wishes[route][t] - self.on[route][t]) for route in routes)
+        yield from ((route, self.guide_lots[route][t] - self.on[route][t]) for route in routes)
 
         def rank(route: int) -> tuple[bool, float]:
             machine, place = self.places.get(route, (-1, -1))
             is_open = machine >= 0 and self._around(machine, release)[0] == place
             return not (self.on[route][t] or is_open), self.routes.unit_cost[route, t]
 
-        yield from () if only_wishes else ((route, inf) for route in sorted(routes, key=rank))
+        yield from () if only_guide else ((route, inf) for route in sorted(routes, key=rank))
 
     def _set_up(self, route: int, t: int, amount: float) -> bool:
         """At the cheapest place that leaves time for the whole amount, or else at the quickest that fits."""
@@ -118,7 +120,7 @@ class _RoutedConstruction(Construction):
         spare = self.free[machine][t] - amount * self.routes.unit_time[machine, route]
         roomy = sorted((place for place in places if place[0] <= spare), key=lambda place: place[1])
         options = [[*sequence[:at], new, *sequence[at:]] for *_, at in (*roomy[:1], *places[:2])]
-        options += [[new, opening]] * (not sequence and opening not in (new, -1))  # if the next period has no time
+        options += [[new, opening]] * (not sequence and opening not in (new, NOTHING))  # if the next period has no time
         return any(self._try(machine, t, option) for option in options)
 
     def _around(self, machine: int, t: int) -> tuple[int, int | None]:

@@ -16,7 +16,7 @@ from ....data.core.errors import InputError, SizeLimitError
 from ....data.core.fields import Floats
 from ....data.core.solution import Solution
 from ....data.multi_item import MultiItem, MultiItemPlan
-from ....data.multi_item.schedules import schedule_of
+from ....data.multi_item.costing import decisions
 from ....data.rules import only_restricted
 from ...core.deadline import GRACE, Deadline
 from ...core.progress import report_progress, working_on
@@ -72,10 +72,11 @@ class Search(Incumbent):
             if self.best and self.best.is_short and not calm:
                 for guide in (self.best.tables[0], 0 * goals.old):  # plain MRP often fits where promising got stuck
                     self.offer(goals.problem.plan(netted(goals, goals.floor, 0 * guide, guide)[0]))
-            is_large = self.size > (SMALL if goals.old_runs else _LARGE)
+            is_routed = goals.problem.is_routed
+            is_large = self.size > (SMALL if is_routed else _LARGE)
             if is_large and not calm and (self.best is None or self.best.is_short):
                 self._try_punctual(self.deadline.share(0.25))
-            if goals.old_runs and self.size > SMALL and self.best and max(self.best.rank[2:-2], default=0) > DUST:
+            if is_routed and self.size > SMALL and self.best and max(self.best.rank[2:-2], default=0) > DUST:
                 self._try_pricing_lateness(self.best, self.deadline.share(0.4))
             self._reduce_shortfalls()
             if calm and not all(map(self._is_met, range(2, 2 + len(goals.lateness)))):
@@ -213,21 +214,21 @@ class Search(Incumbent):
             self._raise_bound(None if best.is_short else solution.bound)
 
     def _take(self, solution: Solution, mend: bool = False) -> None:
-        """Machines' parts that do not fit once they are whole are a guide, as is any plan that is to be mended."""
+        """A routed plan guides a construction if its machines' parts do not fit once rounded, or to `mend` it."""
         if solution.solved:
             self.prices = solution.details.get("prices", {})
             own = solution.problem.evaluate(solution.plan).breakdown
             fits = self.offer(
                 solution.plan, {part: cost for part, cost in solution.breakdown.items() if part not in own}
             )
-            if (old := self.goals.old_runs) and (mend or not fits):
-                like = schedule_of(self.goals.problem, old.routes, solution.plan)
-                guide, soon = old.routes.by_item(like.made), self._soon(GRACE)
-                self.offer(constructed(self.goals, np.ones(len(guide)), soon, guide, like))
+            if self.goals.problem.is_routed and (mend or not fits):
+                guide = decisions(self.goals.problem, solution.plan)[0]
+                self.offer(constructed(self.goals, np.ones(len(guide)), self._soon(GRACE), guide, solution.plan))
 
     def _bound_by_multipliers(self, best: Candidate, deadline: Deadline) -> None:
-        if only_restricted(self.goals.problem.extensions) and not (self.goals.needs_model or self.goals.old_runs):
-            problem = self.goals.promising(*best.tables)
+        goals = self.goals
+        if only_restricted(goals.problem.extensions) and not (goals.needs_model or goals.problem.is_routed):
+            problem = goals.promising(*best.tables)
             bare, limits = problem.model_copy(update={"extensions": ()}), Limits.of(problem, problem.extensions)
             relaxation = Relaxation(bare, limits)
             self.prices = relaxation.named(np.zeros_like(relaxation.coupling.limit), problem)
