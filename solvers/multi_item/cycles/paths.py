@@ -62,6 +62,9 @@ class Tangents:
         """Add those of these tangents, given in order, that raise the bound by more than `error`. Say if any did."""
         value, slope = self._cycles.cost(cycle, level)
         new = value - self.below(cycle, level) > error + 1e-13 * np.abs(value) + self._cycles.noise[cycle]
+        # Rounding can hide a tangent from `below`. If it were added again, refining would never end.
+        known, keys = self._key(self.cycle, self._level), self._key(cycle, level)
+        new &= known[np.minimum(np.searchsorted(known, keys), len(known) - 1)] != keys
         if new.any():
             at = self._at(cycle[new], level[new])
             at += level[new] >= self._level[at]

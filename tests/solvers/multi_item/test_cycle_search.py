@@ -60,6 +60,13 @@ def test_a_review_that_orders_nothing_shares_the_level_before_it():
     assert solution.objective == pytest.approx(brute_force(problem), abs=0.02)
 
 
+def test_a_rough_bound_below_zero_does_not_stop_the_search():
+    item = {"demand": [20, 60, 60], "demand_sd": [10, 6, 90], "unit_cost": [3, 2, 9], "backlog_cost": None}
+    problem = MultiItem(items=[ONE | item | {"initial_inventory": 30, "setup_cost": 5}], capacity=90, overtime_cost=3)
+    solution = solve(problem)
+    assert (solution.status, solution.objective) == ("optimal", pytest.approx(brute_force(problem)))
+
+
 def test_firm_orders_and_certain_items_are_kept():
     certain = {"demand": [10, 0, 25], "setup_cost": 15, "holding_cost": 2, "final_inventory": 5, "unit_cost": 1}
     problem = MultiItem(items=[ONE | {"firm_orders": [0, 12, 0], "unit_cost": 2}, certain], capacity=48)
