@@ -38,7 +38,7 @@ def plot_gantt(solution: Solution, ax: Axes | None = None) -> Axes:
         groups = [item.setup_family or name for name, item in zip(names, problem.items, strict=True)]
     shown = dict.fromkeys(groups[item] for item in sorted({run.item for run in runs}))
     colour = {group: _COLOURS[place % len(_COLOURS)] for place, group in enumerate(shown)}
-    points = ax.get_window_extent().size * 60 / ax.figure.dpi  # of 72 in an inch, for the margins
+    points = np.array(ax.get_window_extent().size) * 60 / ax.figure.dpi  # of 72 in an inch, for the margins
     wide, high = points / (problem.periods, len(lane))
     for machine, y in lane.items():
         own = [run for run in runs if run.machine == machine]

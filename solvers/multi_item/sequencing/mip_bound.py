@@ -8,8 +8,8 @@ from scipy.sparse.csgraph import breadth_first_order, maximum_flow
 
 from ....data.core.fields import Floats
 from ....formulations.core.matrix_form import MatrixForm
-from ...backend.conditioning import Conditioning
-from ...backend.highs import configured_highs, pass_model, run_highs, solve_again
+from ...backend.conditioning import Conditioning, Scaling
+from ...backend.highs import configured_highs, pass_model, solve_again
 from ...backend.options import objective_scale
 from ...core.deadline import Deadline
 from ...core.settings import Settings
@@ -22,18 +22,19 @@ _LEAST_VIOLATION = 0.02
 
 def family_bounds(form: MatrixForm, deadline: Deadline) -> Iterator[float]:
     """One for each round of cuts. A large LP is solved once, as an interior-point method cannot go on from there."""
-    ways, is_large = Conditioning(form), form.matrix.shape[0] > _MOST_ROWS_FOR_SIMPLEX
-    highs, scale = configured_highs(Settings(), _INTERIOR_POINT if is_large else {}), objective_scale(form.cost)
-    if ways.suspect or not pass_model(highs, form.relaxed(), scale):
-        if not ways.incurable and (bound := ways.by(run_highs)(form.relaxed(), deadline.remaining(), None).bound):
-            yield bound
+    scaled, units = form, np.ones(len(form.cost))
+    if Conditioning(form).suspect:
+        scaled, units = (scaling := Scaling.of(form)).apply(form), scaling.by_column
+    is_large, scale = form.matrix.shape[0] > _MOST_ROWS_FOR_SIMPLEX, objective_scale(scaled.cost)
+    highs = configured_highs(Settings(), _INTERIOR_POINT if is_large else {})
+    if not pass_model(highs, scaled.relaxed(), scale):
         return
     while not deadline.expired and solve_again(highs, deadline):
         yield highs.getInfo().objective_function_value / scale * (1 - 1e-7 * is_large)
-        if is_large or not (cuts := list(_subtour_cuts(form, np.array(highs.getSolution().col_value)))):
+        if is_large or not (cuts := list(_subtour_cuts(form, units * highs.getSolution().col_value))):
             return
         for cut in cuts:
-            highs.addRow(0, np.inf, len(cut), list(cut), list(cut.values()))
+            highs.addRow(0, np.inf, len(cut), list(cut), units[list(cut)] * list(cut.values()))
 
 
 def _subtour_cuts(form: MatrixForm, values: Floats) -> Iterator[dict[int, int]]:

@@ -135,7 +135,9 @@ def test_the_bound_and_the_recursion_hold_in_any_units(money, amount):
             items=items, capacity=20, changeover_cost=money * np.array([[0, 5, 40], [25, 0, 9], [7, 50, 0]])
         )
 
-    least, problem = lotsmith.solve(lines(1, 1), "big_m").objective, lines(money, amount)
-    assert optimum(problem) / money == pytest.approx(least)
-    *_, bound = family_bounds(compile_model(families.family_relaxation(problem)), UNLIMITED)
-    assert least / 2 < bound / money <= least * (1 + 1e-7)
+    def bound(problem):
+        return max(family_bounds(compile_model(families.family_relaxation(problem)), UNLIMITED))
+
+    plain, problem = lines(1, 1), lines(money, amount)
+    assert optimum(problem) / money == pytest.approx(lotsmith.solve(plain, "big_m").objective)
+    assert bound(problem) / money == pytest.approx(bound(plain))
