@@ -25,7 +25,9 @@ from ...formulations.core.building import build_unwatched
 from ...formulations.core.compiling import compile_model
 from ...formulations.core.extending import only_restricts, rules_on
 from ...formulations.core.matrix_form import MatrixForm, SolverResult
+from ...formulations.core.metadata import metadata_of
 from ...formulations.core.registry import Model, formulations_of
+from ...formulations.editing.dependents import remake
 from ...formulations.lot_sizing.parameters import set_needs
 from ...formulations.multi_item import read_plan, write_plan
 from ...formulations.multi_item.families import family_relaxation
@@ -377,6 +379,8 @@ def _built(incumbent: Incumbent, problem: MultiItem, formulation: str | None) ->
         servable = np.array(list(block.servable_demand.extract_values().values()))
         with record_of(block).absorbing(block, new_data=True):
             set_needs(block, lots[row], servable, block.most_stock.value)
+            derived = metadata_of(block).derived
+            remake(block, [one for one in derived if one.strengthening and not one.follows_parameters])
     return model
 
 

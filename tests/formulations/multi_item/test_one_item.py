@@ -99,6 +99,20 @@ def test_edits_void_or_renew_the_inequalities(edit, expected):
     assert cost(model) == pytest.approx(expected)
 
 
+def test_the_inequalities_follow_the_demand_that_a_safety_stock_raises():
+    """The safety stock is made in period 1 and stays as the final stock, so the spare machine need not be set up."""
+    item = {"demand": [0, 10], "final_inventory": 5, "holding_cost": 1, "setup_cost": 0, "name": "a"}
+    problem = MultiItem(
+        items=[item | {"resource": "line", "alternatives": [{"resource": "spare", "setup_cost": 2}]}],
+        resources=[
+            {"name": "line", "capacity": [6, 9], "one_item_per_period": True},
+            {"name": "spare", "capacity": [0, 9]},
+        ],
+        extensions=[{"name": "safety_stock", "level": 5, "item": "a"}],
+    )
+    assert cost(problem) == 6 + 5
+
+
 def test_the_relaxation_reaches_a_published_optimum_only_with_them():
     problem = load(shared_data("changeovers/pigment30a.psp"))
     strong, weak = (build(problem, "echelon", relax=True) for _ in range(2))
