@@ -117,5 +117,6 @@ def _own_rule(function: Extender, kinds: frozenset[str], traits: Mapping[str, An
 
 def _confirm(problem: Any, entries: Iterable[Entry]) -> None:
     """Building the smallest model holds each rule to its traits."""
-    name = "scenario_tree" if "scenario_tree" in formulations_of(problem.kind) else "big_m"
+    on_tree = formulations_of(problem.kind).get("scenario_tree")
+    name = on_tree.name if on_tree and on_tree.needs <= problem.features() else "big_m"
     build(problem.model_copy(update={"extensions": tuple(entries)}), name)

@@ -49,8 +49,8 @@ class Formulation:
         """Why this formulation cannot model `problem`, if it cannot."""
         if missing := problem.features() - self.supports:
             return f"{self.name} does not support {', '.join(sorted(missing))}"
-        if absent := self.needs - problem.features():
-            return f"{self.name} is for problems with {', '.join(sorted(absent))}"
+        if self.needs and self.needs.isdisjoint(problem.features()):
+            return f"{self.name} is for problems with {' or '.join(sorted(self.needs))}"
         if problem.extensions and not self.extensible and "extensions" not in self.supports:
             return f"{self.name} is not extensible, and the problem has extensions"
         return None
@@ -148,7 +148,7 @@ def register_formulation(
     reads those itself. `extensible` promises that it stays exact under added rules, even those that call for surplus.
     `tight` says that its relaxation is often integral, so that the LP is tried first. With the `role` of `relaxation`
     or `heuristic`, it need only stay on its side of the optimum.
-    It is skipped too for a problem that lacks a feature that it `needs`.
+    It is skipped too for a problem with none of the features that it `needs`.
 
     The function may start from `build(problem, "big_m")` and add cuts. The result counts as built, not edited, and is
     extensible only if both formulations are. The cuts stay through `update`, ports and edits, so state them on the

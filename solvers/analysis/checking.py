@@ -13,7 +13,7 @@ from ...formulations.core.registry import Formulation, Role
 from ..core.progress import all_or_nothing, counted, interrupted, until_interrupted, working_on
 from ..core.registry import Diagnostics, Method, strategy_of
 from ..core.settings import Settings, same_cost
-from ..solving.problems import find_method, methods_of, noting_interrupt, solve_by
+from ..solving.problems import find_method, methods_for, noting_interrupt, solve_by
 
 DEFAULT_TIME_LIMIT = 30.0
 
@@ -94,7 +94,7 @@ def cross_check(
         raise InputError(f"expected a problem such as LotSizing, not {type(problem).__name__}")
     settings = Settings(solver=solver, time_limit=time_limit)
     finite = problem.discretised()
-    names = dict.fromkeys([methods] if isinstance(methods, str) else methods or methods_of(problem.kind))
+    names = dict.fromkeys([methods] if isinstance(methods, str) else methods or methods_for(problem))
     results, finishing, reference = [], {}, None
     chosen, extra = [find_method(problem.kind, name) for name in names], Diagnostics()
     with until_interrupted():

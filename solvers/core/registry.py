@@ -57,8 +57,8 @@ class Method:
         """Why this method cannot solve `problem`, if it cannot."""
         used = problem.features() | ({"extensions"} if problem.extensions else set())
         missing = used - self.supports
-        if not missing and (absent := self.needs - used):
-            return f"{self.name} is for problems with {', '.join(sorted(absent))}"
+        if not missing and self.needs and self.needs.isdisjoint(used):
+            return f"{self.name} is for problems with {' or '.join(sorted(self.needs))}"
         return f"{self.name} does not support {', '.join(sorted(missing))}" if missing else None
 
 
@@ -146,7 +146,8 @@ def register_method(
 ) -> Callable[[Runner], Runner]:
     """Register `run(problem, *, options)`, or `run(problem, settings, *, options)` if it `uses_solver`.
 
-    With `uses_start`, the warm start or None follows those arguments. It is skipped without a feature that it `needs`.
+    With `uses_start`, the warm start or None follows those arguments.
+    A problem with none of the features that it `needs` is refused.
     It may raise `UnsupportedError` or `SizeLimitError` for data that it cannot take. One that ends in
     `solve_model` returns that `Solution`, which is already verified.
     """

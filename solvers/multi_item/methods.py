@@ -76,7 +76,7 @@ def lagrangian(problem: MultiItem, settings: Settings) -> Solution:
     return by_lagrangian(problem, settings)
 
 
-@register_method("sequence_recursion", kind="multi_item", supports=(*_ALL, *ROUTING))
+@register_method("sequence_recursion", kind="multi_item", supports=(*_ALL, *ROUTING), needs=ROUTING)
 def sequence_recursion(problem: MultiItem) -> Result:
     """Every machine's best sequences in each period, and branch and bound over them; for small problems."""
     from .sequencing.recursion import by_sequence_recursion
@@ -84,7 +84,7 @@ def sequence_recursion(problem: MultiItem) -> Result:
     return by_sequence_recursion(problem)
 
 
-@register_method("cycle_recursion", kind="multi_item", supports=(*_ALL, *_UNCERTAIN))
+@register_method("cycle_recursion", kind="multi_item", supports=(*_ALL, *_UNCERTAIN), needs=["demand_sd"])
 def cycle_recursion(problem: MultiItem) -> Result:
     """Under uncertain demand, each item's cheapest path of cycles; for items that leave capacity free."""
     from .cycles.relaxation import by_cycle_recursion

@@ -179,6 +179,12 @@ def methods_of(kind: str) -> dict[str, Method | Formulation]:
     return {**methods, **formulations}
 
 
+def methods_for(problem: Problem) -> dict[str, Method | Formulation]:
+    """Those of its kind, but for any that `needs` a feature which the problem does not have."""
+    used = problem.features()
+    return {name: one for name, one in methods_of(problem.kind).items() if not one.needs or one.needs & used}
+
+
 def find_method(kind: str, name: str) -> Method | Formulation:
     # The dedicated methods come first, so that a recursion does not load Pyomo.
     if name not in dedicated_methods(kind):

@@ -82,8 +82,6 @@ def by_cycle_recursion(problem: MultiItem) -> Result:
     rules = {entry["name"] for entry in problem.extensions if not rule_of(entry).service_level}
     if unknown := (problem.features() - FEATURES) | rules:
         raise UnsupportedError(f"cycle_recursion does not support {', '.join(sorted(unknown))}")
-    if not problem.is_uncertain:
-        raise UnsupportedError("cycle_recursion is for items with a demand_sd")
     relaxation = CycleRelaxation(Cycles(problem))
     found = relaxation.settle(0 * relaxation.coupling.limit, EXACT, current_deadline())
     if found.bound == np.inf:

@@ -75,8 +75,6 @@ def by_sequence_recursion(problem: MultiItem) -> Result:
 
 
 def _checked_routes(problem: MultiItem) -> Routes:
-    if not problem.is_routed:
-        raise UnsupportedError("sequence_recursion is for problems with changeovers or alternatives")
     for rule in map(rule_of, problem.extensions):
         if not rule.stated or rule.stated.keys() & {"frozen", "most_lot"}:
             raise UnsupportedError(

@@ -22,7 +22,7 @@ from ...core.parallel.registrations import Registrations, function_of, is_ours
 from ...core.progress import counting
 from ...core.registry import Method, strategy_of
 from ...core.settings import Settings
-from ...solving.problems import methods_of
+from ...solving.problems import methods_for, methods_of
 from .instances import Instance
 from .journal import Journal, Row
 from .measuring import perform, versions
@@ -149,6 +149,9 @@ def runs_of(study: Study) -> list[Run]:
     for instance in instances:
         kind, fingerprint = instance.kind, _fingerprint(instance.problem)
         chosen = described[kind]
+        if not (study.methods or study.models or kind == MODEL):
+            fitting = methods_for(instance.problem)
+            chosen = [(entrant, description) for entrant, description in chosen if entrant.method.name in fitting]
         reference = _reference(instance.problem, methods_of(kind)) if study.wants_reference and kind != MODEL else None
         if reference and not any(entrant.method is reference and not entrant.options for entrant in entrants[kind]):
             first = Entrant(reference, DEFAULT_OPTION_SET, {}, None)

@@ -5,10 +5,12 @@ import pyomo.environ as pyo
 import pytest
 from hypothesis import given, settings
 
+from lotsmith import Study, generate
 from lotsmith.data import InputError, MultiItem
 from lotsmith.formulations import build
 from lotsmith.solvers import cross_check, solve
 from lotsmith.solvers.multi_item import fix_and_optimise, relax_and_fix, time_budget
+from lotsmith.solvers.workflows.comparison.runs import runs_of
 from tests.multi_item_support import PAIR, PAIR_OPTIMUM, brute_force, class_g, problems, trigeiro
 from tests.support import run_json
 
@@ -18,11 +20,7 @@ from tests.support import run_json
 def test_every_method_equals_brute_force(problem):
     best, check = brute_force(problem), cross_check(problem)
     assert check.agree, check.failures
-    ran = [result for result in check.results if result.status != "skipped"]
-    assert {"hybrid", "big_m", "big_m_ls", "facility_location", "shortest_path", "echelon", "setup_path"} <= {
-        result.method for result in ran
-    }
-    for result in ran:
+    for result in check.results:
         assert result.status == ("infeasible" if best is None else "optimal")
         assert result.objective == pytest.approx(best)
 
@@ -144,3 +142,14 @@ def test_a_start_brings_no_supplies_that_the_problem_lacks():
     solution = solve(PAIR, warm_start=bought)
     assert (solution.status, solution.objective) == ("optimal", pytest.approx(PAIR_OPTIMUM))
     assert "whatever its lots" in solution.notes[0]
+
+
+def test_methods_for_other_features_join_a_study_only_by_name():
+    plain, special = generate("multi_item", items=2, periods=2), {"sequence_recursion", "scenario_tree"}
+
+    def methods(**chosen):
+        return {run.entrant.method.name for run in runs_of(Study(instances=[plain], **chosen))}
+
+    assert "echelon" in methods()
+    assert not special & methods()
+    assert methods(methods=sorted(special)) == special
