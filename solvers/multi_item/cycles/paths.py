@@ -19,6 +19,7 @@ from ....data.multi_item.plant import Integers
 from .costs import Cycles
 
 _AT_ONCE, _MOST_STATES = 1_000_000, 10_000_000  # cycles times levels
+_ROUGH_GAP = 0.02  # of an item's cost, up to which bands will do
 
 
 class Tangents:
@@ -127,11 +128,14 @@ def shortest_paths(cycles: Cycles, tangents: Tangents, fixed: Floats, price: Flo
         edges = np.linspace(0, cycles.highest, periods + 2, axis=1)
         for some in np.array_split(items, min(1 + items.size * shape[1] * periods // _AT_ONCE, items.size)):
             again(some, edges[some, :-1], edges[some, 1:])
-    for item in paths.out_of_order() if exactly else ():
+    # Within a band a level may fall, as if stock were sold back. With speculative costs that pays too well.
+    for item in (item for item in paths.out_of_order() if exactly or cycles.is_speculative[item]):
         path, own = np.flatnonzero(paths.chosen[item]), item * shape[1]
         level, path = paths.in_order()[item, path], own + path
         ceiling = (tangents.below(path, level) + price[path] * level + fixed[path]).sum()
         others = paths.through[item].copy()
+        if not exactly and ceiling - others.min() <= _ROUGH_GAP * abs(ceiling):
+            continue
         useful = np.union1d(path, own + np.flatnonzero(others <= ceiling))
         corners = np.unique(tangents.corner[np.isin(tangents.cycle, useful)])[None]
         if corners.size * shape[1] <= _MOST_STATES:

@@ -74,7 +74,7 @@ class _Search:
         self._reduced = (priced.paths.through - priced.paths.bound[:, None]).ravel()
         """A plan with a cycle costs at least this much more than the priced bound."""
         self._cycle_cost = (priced.bound if priced.bound > 0 else float(priced.costs.sum())) / len(priced.path)
-        """The cost of a typical cycle. Where unit costs rise, a rough bound can be negative."""
+        """The cost of a typical cycle. A rough bound can be negative."""
         self._penalty = 1e3 * (float((priced.multipliers + relaxation.coupling.typical_multiplier).max()) or 1.0)
         self._tangents = Tangents(self._cycles)
         """Those of branch and bound, which last from round to round."""

@@ -7,6 +7,7 @@ import pytest
 import lotsmith
 from lotsmith import MultiItem, UnsupportedError, generate, solve
 from lotsmith.solvers.multi_item import time_budget
+from lotsmith.solvers.multi_item.cycles import costs, paths
 from tests.uncertain_support import brute_force
 
 RISK, RATE = {"name": "chance_constraint", "item": "*", "risk": 0.1}, {"name": "fill_rate", "item": "*", "rate": 0.9}
@@ -60,11 +61,14 @@ def test_a_review_that_orders_nothing_shares_the_level_before_it():
     assert solution.objective == pytest.approx(brute_force(problem), abs=0.02)
 
 
-def test_a_rough_bound_below_zero_does_not_stop_the_search():
+@pytest.mark.parametrize("rough_gap", [paths._ROUGH_GAP, np.inf])
+def test_rising_unit_costs_give_a_close_bound_and_one_below_zero_does_no_harm(rough_gap, monkeypatch):
+    monkeypatch.setattr(paths, "_ROUGH_GAP", rough_gap)
     item = {"demand": [20, 60, 60], "demand_sd": [10, 6, 90], "unit_cost": [3, 2, 9], "backlog_cost": None}
     problem = MultiItem(items=[ONE | item | {"initial_inventory": 30, "setup_cost": 5}], capacity=90, overtime_cost=3)
     solution = solve(problem)
     assert (solution.status, solution.objective) == ("optimal", pytest.approx(brute_force(problem)))
+    assert (solution.details["lagrangian_bound"] > 0.9 * solution.objective) == (rough_gap < np.inf)
 
 
 def test_firm_orders_and_certain_items_are_kept():
@@ -128,7 +132,7 @@ def test_refusals(monkeypatch):
         solve(MultiItem(items=[ONE, ONE], capacity=50), "cycle_recursion")
     with pytest.raises(UnsupportedError, match="demand_sd"):
         solve(MultiItem(items=[ONE | {"demand_sd": None}], capacity=99), "cycle_recursion")
-    monkeypatch.setattr("lotsmith.solvers.multi_item.cycles.costs.MAX_CYCLES", 5)
+    monkeypatch.setattr(costs, "MAX_CYCLES", 5)
     with pytest.raises(lotsmith.SizeLimitError, match="cycles"):
         solve(MultiItem(items=[ONE], capacity=99), "cycle_recursion")
     assert solve(MultiItem(items=[ONE], capacity=99)).status == "optimal"
