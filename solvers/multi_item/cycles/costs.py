@@ -49,7 +49,7 @@ class Cycles:
         self.least, self.most, self.usable = self._ranges(first, end)
         self.highest = self.most.reshape(self.shape).max(axis=1)
         """By item."""
-        self.is_speculative = (np.diff(plant.unit_cost) > plant.holding_cost[:, :-1]).any(axis=1)
+        self.is_speculative = np.asarray((np.diff(plant.unit_cost) > plant.holding_cost[:, :-1]).any(axis=1))
         """By item, whether its unit cost ever rises by more than its holding cost."""
         self.noise = 1e-14 * (plant.holding_cost * np.abs(self._unmade)).sum(axis=1)[self.item]
         """In a cost, where stock on hand is the small difference of large numbers."""
