@@ -1,3 +1,4 @@
+from contextlib import suppress
 from typing import Annotated, Any
 
 import typer
@@ -27,7 +28,7 @@ def simulate(
     as_json: JsonFlag = False,
 ) -> None:
     """Play the best plan or policy against random demand or lead times, beside its computed cost."""
-    from dataclasses import asdict
+    from dataclasses import asdict, replace
 
     from ...data.core.errors import InputError
     from ...reports.text import columns_table, plain_console, show
@@ -37,11 +38,13 @@ def simulate(
     sampling = simulation.simulator_options(problem, runs=runs, periods=periods, seed=seed, paths=paths)
     reorders = problem.kind == "reorder_policy"
     if reorder_point is None and order_up_to is None:
-        solution = simulation.best_policy(problem, method, time_limit)
+        saved = _saved_plan(source, problem) if method is None and time_limit is None else None
+        solution = saved or simulation.best_policy(problem, method, time_limit)
         if solution.plan is None:
             print_notes([f"there is no policy to simulate: the status is {solution.status}", *solution.notes])
             raise typer.Exit(1)
         problem, plan, notes = solution.problem, solution.plan, list(solution.notes)
+        notes += ["this is the saved plan; with --method or --time-limit its problem is solved anew"] * bool(saved)
     elif not reorders:
         raise InputError("--reorder-point and --order-up-to are for a reorder_policy problem")
     elif method is not None or time_limit is not None:
@@ -49,8 +52,11 @@ def simulate(
     elif reorder_point is None or order_up_to is None:
         raise InputError("give both --reorder-point and --order-up-to, or neither")
     else:
-        plan, notes = problem.plan(reorder_point, order_up_to), list(problem.demand.notes)
-    evaluation, played = problem.evaluate(plan), simulation.simulate(problem, plan, **sampling)
+        solution, plan, notes = None, problem.plan(reorder_point, order_up_to), list(problem.demand.notes)
+    evaluation = problem.evaluate(plan)
+    played = simulation.simulate(solution or problem, None if solution else plan, **sampling)
+    if solution and simulation.added_costs(solution):
+        evaluation = replace(evaluation, breakdown=solution.breakdown)
     simulated = {"cost": played.cost} | asdict(played)
     simulated |= simulated.pop("breakdown", {})
     notes += simulated.pop("notes", ())
@@ -81,3 +87,14 @@ def simulate(
         if hasattr(played, "overload"):
             console.print("", columns_table(played.table()))
     print_notes([*notes, *evaluation.violations])
+
+
+def _saved_plan(source: str, problem: Any) -> Any:
+    """The factory's solution that the source holds, unless an option has changed its problem."""
+    from ...data.core.errors import InputError
+    from ...data.files.saved import load_solution
+
+    with suppress(InputError):
+        if problem.kind == "multi_item" and (saved := load_solution(source)).plan and saved.problem == problem:
+            return saved
+    return None

@@ -46,8 +46,11 @@ class NodePolicy:
         lots = extended_lots(problem, on_nodes)
         tree, rules = lots.tree, lots.rules
         production = node_array(tree, "the plan", production)
-        others = dict.fromkeys(entry["name"] for entry in problem.extensions if entry not in on_nodes)
-        self.notes = [f"{name} shaped the plan, but is not enforced on the paths" for name in others]
+        others = {entry["name"]: rule_of(entry).restricts for entry in problem.extensions if entry not in on_nodes}
+        self.notes = [
+            f"{name} shaped the plan, but is not enforced{'' if is_free else ' or charged'} on the paths"
+            for name, is_free in others.items()
+        ]
         self.lots, self.production, self.routes = lots, production, routes
         self.aim = tree.along_paths(production) - lots.unmet
         self.noise = _ROUNDING * (1 + 1e-3 * np.abs(lots.unmet).max())

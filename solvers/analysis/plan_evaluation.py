@@ -94,15 +94,15 @@ def appraise(problem: Problem | Catalogue, plan: Any = None, method: str | None 
 def _rivals(problem: Problem, plan: Any, notes: list[str]) -> dict[str, Evaluation]:
     """The given plan and the rules. They come before the search, since an interrupt would cut their checks short."""
     with all_or_nothing(silent=True):
-        costed = {} if plan is None else {"given": _evaluate(problem, _as_plan(problem, plan), notes)}
+        costed = {} if plan is None else {"given": evaluated(problem, _as_plan(problem, plan), notes)}
         if isinstance(problem, LotSizing):
             for rule in RULES:
                 if (result := rule(problem)).plan is not None:
-                    costed[rule.__name__] = _evaluate(problem, result.plan, notes)
+                    costed[rule.__name__] = evaluated(problem, result.plan, notes)
                     notes += [note.replace("rule's", "rules'") for note in result.notes]
         if isinstance(problem, MultiItem) and problem.bill_of_materials:
             with suppress(UnsupportedError):
-                costed["mrp"] = _evaluate(problem, mrp_plan(problem), notes)
+                costed["mrp"] = evaluated(problem, mrp_plan(problem), notes)
     return costed
 
 
@@ -161,7 +161,7 @@ def _as_plan(problem: Problem, plan: Any) -> Plan:
     return as_plan(problem, plan)
 
 
-def _evaluate(problem: Problem, plan: Plan, notes: list[str]) -> Evaluation:
+def evaluated(problem: Problem, plan: Plan, notes: list[str]) -> Evaluation:
     evaluation = problem.evaluate(plan)
     if not problem.extensions:
         plans = (plan.items or plan.by_node).values() if isinstance(plan, MultiItemPlan) else [plan]

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from lotsmith import InputError, MultiItem, StochasticProduction, simulate, solve
+from lotsmith import InputError, MultiItem, StochasticProduction, add_cost, build, save, simulate, solve
 from tests.support import run, run_json
 
 RED = {"name": "red", "demand": [20, 35, 10, 30], "demand_sd": [6, 9, 4, 8], "setup_cost": 60, "holding_cost": 1}
@@ -83,3 +83,41 @@ def test_the_command(tmp_path):
     assert found["simulated"]["cost"] == pytest.approx(found["computed"]["cost"], rel=0.01)
     assert found["simulated"]["fill_rate"].keys() == {"red", "blue"}
     assert "shortage_risk" in run("simulate", path, "--runs", 100).stdout
+
+
+RULES = [
+    {"name": "outsourcing", "cost": 20},
+    {"name": "overtime", "regular": 5, "cost": 50},
+    {"name": "all_units_discount", "quantities": [100], "rates": [0.9]},
+]
+PLAIN = {"name": "a", "demand": [20, 30], "setup_cost": 10, "holding_cost": 2, "unit_cost": 30, "backlog_cost": 200}
+
+
+@pytest.mark.parametrize("sd", [None, [4, 9]])
+@pytest.mark.parametrize("rule", RULES, ids=lambda rule: rule["name"])
+def test_every_run_pays_what_a_rule_adds(rule, sd):
+    items, rules = [PLAIN | {"demand_sd": sd}], [rule | {"item": "a"}]
+    problem = MultiItem(items=items, capacity=40, overtime_cost=1, extensions=rules)
+    solution = solve(problem)
+    assert solution.objective != pytest.approx(problem.evaluate(solution.plan).total, rel=0.1)
+    for played in (simulate(solution, runs=20_000), simulate(problem, solution.plan, runs=20_000)):
+        assert played.cost == pytest.approx(solution.objective, abs=4 * played.standard_error + 1e-6)
+        assert played.notes == ()
+
+
+@pytest.mark.parametrize(
+    ("item", "fields", "charged", "words"),
+    [
+        ({"demand_sd": 4}, {}, True, "if it depends on stock"),
+        ({"demand_sd": 4}, {"strategy": "static_dynamic"}, True, "on random orders"),
+        ({"demand": ()}, {"scenarios": {"paths": {"a": [[20, 30], [10, 5]]}}}, False, "is left out"),
+    ],
+)
+def test_an_added_cost_is_named_also_from_a_saved_solution(tmp_path, item, fields, charged, words):
+    model = build(MultiItem(items=[PLAIN | item], capacity=100, **fields))
+    add_cost(model, "freight", 7 * sum(model.item["a"].production.values()))
+    save(solution := solve(model), path := tmp_path / "saved.json")
+    shown = run_json("simulate", path, "--runs", 100)
+    assert shown["computed"]["cost"] == pytest.approx(solution.objective)
+    assert shown["simulated"].get("freight") == (pytest.approx(solution.breakdown["freight"]) if charged else None)
+    assert any("freight" in note and words in note for note in simulate(solution, runs=100).notes)
