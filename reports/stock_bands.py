@@ -18,7 +18,7 @@ def plot_stock(solution: Solution, ax: Axes | None = None, *, item: str | None =
     """Net stock from the start to the end of each period, for `item` or else the first whose demand is uncertain."""
     from ..data.multi_item.uncertain import UncertainItem, begins_cycle, cycle_starts
 
-    problem, plan = getattr(solution, "uncertain", None) or solution.problem, solution.plan
+    problem, plan = solution.problem, solution.plan
     if not (isinstance(problem, MultiItem) and plan and (service := plan.service)):
         raise InputError("the picture of stock needs a plan for items with a demand_sd")
     if (name := next(iter(service)) if item is None else item) not in service:

@@ -2,13 +2,14 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
 from ..core.errors import InputError, unknown_name
 from ..core.fields import Floats, NonNegative
 from ..core.kinds import problem_class
+from ..core.options import checked_value
 from ..core.problem import Problem
 from ..core.record import Record
 from ..forecasting.items import SALES_KINDS, SalesItem, in_own_names
@@ -44,6 +45,10 @@ def read_demand_table(
         kinds = ", ".join(("lot_sizing", "multi_item", *SALES_KINDS))
         raise InputError(f"a table gives one of {kinds}, and not {kind!r}; write a problem file")
     request, given = request_for(options, given)
+    if details is not None and kind != "multi_item":
+        details.strategy = checked_value(
+            "strategy", Literal["static", "static_dynamic"], given.pop("strategy", "static")
+        )
     panel, chosen = read_panel(
         content, replace(request, with_lines=details is not None, reach=details.reach if details else ())
     )

@@ -126,6 +126,8 @@ def split_off_uncertainty(fields: Mapping[str, Any]) -> tuple[dict[str, Any], Mu
             alone[name] = {key: item[key] for key in _OF_ITEM_ALONE.split() if key in item} | law
     if not alone:
         return dict(fields), None
+    if fields.get("strategy") == "static_dynamic":
+        MultiItem(**fields)  # it refuses by name what random orders cannot keep
     rules, targets = [], []
     for entry in fields.get("extensions", ()):
         if not rule_of(entry).service_level:

@@ -35,6 +35,8 @@ class Details:
     frozen: int = 0
     uncertainty: Catalogue | None = None
     """The forecast errors and service targets of a table of single items."""
+    strategy: Any = "static"
+    """Of those items."""
 
 
 @dataclass(frozen=True)
@@ -67,6 +69,7 @@ class Planning:
         """From a `MultiItem` or its fields, a `LotSizing` or a `Catalogue`. Each period's demand is one line."""
         fields, details = _factory_fields(problem), details or Details()
         if details.uncertainty is not None:
+            fields["strategy"] = details.strategy
             for position, own in enumerate(fields["items"]):
                 own |= details.uncertainty.fields_of(position)
                 fields["extensions"] += service_rules(own, own["name"])

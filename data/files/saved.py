@@ -100,6 +100,8 @@ def _costed_again(solution: Solution) -> Solution:
         lost: dict[str, Any] = {"plan": None, "objective": None, "bound": None, "breakdown": {}}
         return replace(solution, status="no_solution", verified=False, notes=(*solution.notes, note), **lost)
     parts = {**solution.breakdown, **evaluation.breakdown}  # what a model added to the cost cannot be worked out again
+    ruled = parts.keys() & solution.breakdown.keys() & {rule["name"] for rule in solution.problem.extensions}
+    parts |= {part: solution.breakdown[part] for part in ruled}  # an item's overtime shares its name with a machine's
     cost, scale = sum(parts.values()), sum(map(abs, parts.values()))
     if solution.objective is not None and isclose(cost, solution.objective, abs_tol=_TOLERANCE * scale):
         return solution

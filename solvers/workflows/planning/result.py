@@ -41,14 +41,9 @@ class OrderPlan(Solution[MultiItemPlan, MultiItem]):
     changes: Sequence[Mapping[str, Any]] = field(default=(), repr=False)
     service: Sequence[Mapping[str, Any]] = field(default=(), repr=False)
     """For each item with a forecast error: its first and highest safety stock, and the service that the lots give."""
-    uncertain: MultiItem | None = field(default=None, repr=False)
-    """Those items, with their errors and targets."""
     periods: Sequence[date | str | int] = field(default=(), repr=False)
     """Their first days, or else their labels."""
     descriptions: Mapping[str, str] = field(default_factory=dict, repr=False)
-
-    def to_dict(self) -> dict[str, Any]:
-        return {key: value for key, value in super().to_dict().items() if key != "uncertain"}
 
     def columns(self, name: str) -> dict[str, list[Any]]:
         """`orders`, `shortages`, `cures`, `changes` or `service` as a table."""

@@ -4,7 +4,7 @@ The uncertain items are first solved without limits. Their cycles give the safet
 as any other. Where its own cycles differ so that a target is missed, those stocks are raised.
 """
 
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
@@ -25,6 +25,8 @@ from ....data.multi_item.uncertain import (
     service_level,
     service_levels,
 )
+from ....data.rules import rule_of
+from ....data.rules.items import named_items
 from ...core.deadline import Deadline
 from ...core.progress import working_on
 from ...solving.problems import solve
@@ -95,27 +97,31 @@ class Service:
         return bool((self.floors > before).any())
 
     def reported(self, week: OrderPlan) -> OrderPlan:
-        """With each item's service, and its expected stock and backlog in the cost."""
+        """With each item's service, and with the forecast errors in its problem and its cost."""
         if week.plan is None:
             return week
-        service, rows, missed, breakdown = {}, [], [], dict(week.breakdown)
+        service, rows, missed = {}, [], {}
         for row, (start, net) in enumerate(self._cycles(week.plan)):
             name, item, wanted = self.problem.names[row], self.items[row], self.wanted[row]
             service[name] = own = item.service(start, net)
             misses = list(item.breaches(start, net, wanted))
-            missed += [f"{name}: {miss}" for miss in misses[:1]]
+            if own.fill_rate < wanted.fill_rate - 1e-6:  # a cycle without mean demand can owe, but has no rate
+                misses.append(f"the horizon has a fill rate of {own.fill_rate:.6g}, below {wanted.fill_rate:g}")
+            if misses:
+                missed[name] = f"{name}: {misses[0]}"
             rows.append(
                 {"item": name, "description": week.descriptions.get(name, "")}
                 | {"safety_stock": float(self.floors[row, 0]), "highest_safety_stock": float(self.floors[row].max())}
                 | {"fill_rate": own.fill_rate, "service_level": min(own.no_shortage), "meets_target": not misses}
             )
-            spread = item.backlog(start, item.periods, net) - (-net).clip(0)  # it adds to stock and backlog alike
-            for part, rate in (("holding", self.plant.holding_cost), ("backlog", self.plant.backlog_cost)):
-                breakdown[part] = breakdown.get(part, 0.0) + float(rate[row] @ spread)
+        problem = self._with_errors(week.problem, missed)
+        expected = problem.evaluate(week.plan).breakdown
+        breakdown = {**week.breakdown, **{part: expected[part] for part in ("holding", "backlog")}}
         notes = ["safety stocks come from the forecast errors; the cost is expected, and is not proved the least"]
-        notes += [f"service targets are missed: {listed(missed)}"] * bool(missed)
+        notes += [f"service targets are missed: {listed(list(missed.values()))}"] * bool(missed)
         return replace(
             week,
+            problem=problem,
             plan=week.plan.replace(service=service),
             status="feasible",
             objective=sum(breakdown.values()),
@@ -124,8 +130,23 @@ class Service:
             details={**week.details, "cost_at_mean_demand": week.objective},
             notes=(*week.notes, *notes),
             service=rows,
-            uncertain=self.problem,
         )
+
+    def _with_errors(self, planned: MultiItem, missed: Container[str]) -> MultiItem:
+        """The plan's problem with the errors and the targets that it meets, less the rules that need certain demand."""
+        laws = {item.name: item.model_dump(include={"demand_sd", "demand_distribution"}) for item in self.problem.items}
+        reviews, rules = self.items[0].reviews, list[dict[str, Any]]()
+        frozen = {"firm_orders": 0.0} if reviews else {}  # nor can a random order be frozen or whole
+        named = zip(planned.names, planned.items, strict=True)
+        items = [item.replace(**laws[name], **frozen) if name in laws else item for name, item in named]
+        for entry in (*planned.extensions, *self.problem.extensions):
+            is_unfit = (rule := rule_of(entry)).needs_certain_demand or (reviews and rule.multiple)
+            if spared := laws if is_unfit else missed if rule.service_level else ():
+                rest = [name for name in named_items(entry["item"], planned.names) if name not in spared]
+                rules += [entry | {"item": rest}] * bool(rest)
+            else:
+                rules.append(entry)
+        return planned.replace(items=items, extensions=rules, strategy=self.problem.strategy)
 
     def _cycles(self, plan: MultiItemPlan) -> Iterator[tuple[Integers, Floats]]:
         """For each item by period, its cycle's start and the customers' expected net stock."""

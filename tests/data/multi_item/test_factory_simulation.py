@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from lotsmith import InputError, MultiItem, StochasticProduction, add_cost, build, save, simulate, solve
+from lotsmith import InputError, MultiItem, StochasticProduction, add_cost, build, load_solution, save, simulate, solve
 from tests.support import run, run_json
 
 RED = {"name": "red", "demand": [20, 35, 10, 30], "demand_sd": [6, 9, 4, 8], "setup_cost": 60, "holding_cost": 1}
@@ -95,10 +95,11 @@ PLAIN = {"name": "a", "demand": [20, 30], "setup_cost": 10, "holding_cost": 2, "
 
 @pytest.mark.parametrize("sd", [None, [4, 9]])
 @pytest.mark.parametrize("rule", RULES, ids=lambda rule: rule["name"])
-def test_every_run_pays_what_a_rule_adds(rule, sd):
+def test_every_run_pays_what_a_rule_adds(tmp_path, rule, sd):
     items, rules = [PLAIN | {"demand_sd": sd}], [rule | {"item": "a"}]
     problem = MultiItem(items=items, capacity=40, overtime_cost=1, extensions=rules)
-    solution = solve(problem)
+    save(solution := solve(problem), path := tmp_path / "saved.json")
+    assert load_solution(path).objective == solution.objective
     assert solution.objective != pytest.approx(problem.evaluate(solution.plan).total, rel=0.1)
     for played in (simulate(solution, runs=20_000), simulate(problem, solution.plan, runs=20_000)):
         assert played.cost == pytest.approx(solution.objective, abs=4 * played.standard_error + 1e-6)

@@ -92,3 +92,32 @@ def test_the_picture_has_the_quantiles_of_stock():
     assert np.unique(band[band[:, 0] == 6.5, 1]) == pytest.approx(stats.norm.ppf([0.05, 0.95], left, sd))
     with pytest.raises(InputError, match="item with uncertain demand"):
         plot_stock(week, item="pumps")
+
+
+@pytest.mark.parametrize(("strategy", "capacity"), [("static", 600), ("static", 130), ("static_dynamic", 600)])
+def test_the_result_keeps_the_errors_and_can_be_simulated(tmp_path, strategy, capacity):
+    problem = factory({"name": "fill_rate", "rate": 0.97}, capacity, {"backlog_cost": 2}, strategy=strategy)
+    lotsmith.save(week := plan(problem, time_limit=10), path := tmp_path / "week.json")
+    saved, evaluation = lotsmith.load_solution(path), week.problem.evaluate(week.plan)
+    assert (evaluation.feasible, evaluation.total) == (True, pytest.approx(week.objective))
+    assert (saved.problem, saved.objective, saved.verified) == (week.problem, week.objective, True)
+    played = run_json("simulate", path, "--runs", 50_000)["simulated"]
+    assert played["cost"] == pytest.approx(week.objective, rel=0.01)
+    assert played["fill_rate"] == pytest.approx({row["item"]: row["fill_rate"] for row in week.service}, abs=5e-3)
+
+
+def test_a_table_takes_a_strategy_and_a_shelf_life(tmp_path):
+    (path := tmp_path / "items.csv").write_text("Item,Forecast error,Service level,1,2,3\na,10,95%,90,80,70\n")
+    costs = {"setup_cost": 0, "holding_cost": 1}
+    with pytest.warns(lotsmith.data.ReadingNote):
+        reviewed, fresh = plan(path, strategy="static_dynamic", **costs), plan(path, shelf_life=2, **costs)
+    assert [week.service[0]["highest_safety_stock"] for week in (reviewed, fresh)] == [17, 29]  # 1.645 sd
+    assert fresh.problem.is_uncertain
+    with pytest.raises(InputError, match="lead_time cannot be combined with static_dynamic"):
+        plan(path, strategy="static_dynamic", lead_time=1, **costs)
+
+
+def test_an_error_without_demand_counts_against_the_fill_rate():
+    item = {"demand": [0, 10], "demand_sd": [9, 0], "setup_cost": 1, "holding_cost": 1}
+    week = plan(MultiItem(items=[item], capacity=99, extensions=[{"name": "fill_rate", "item": "1", "rate": 0.9}]))
+    assert (week.service[0]["fill_rate"] < 0.9, week.service[0]["meets_target"]) == (True, False)
