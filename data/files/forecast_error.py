@@ -17,6 +17,8 @@ from .tables.panel import Panel
 from .tables.words import UNCERTAINTY
 
 _MOST_CV = 5
+_SMALL, _SMALL_BELOW_A_UNIT = 0.01, 0.1
+"""Shares of the demand, below which an error in units may be a percentage that has lost its sign."""
 _TAKEN_AS = {
     "demand_sd": "the standard deviation of a period's demand, in its units",
     "demand_cv": "the standard deviation of a period's demand, as a share of it",
@@ -33,7 +35,7 @@ def settle_uncertainty(panel: Panel, given: dict[str, Any], *, usable: bool) -> 
     if not usable:
         for name in given.keys() & UNCERTAINTY:
             raise InputError(f"{name} is for uncertain demand; give --set kind=multi_item, or use plan")
-        titles = listed(panel.field_titles[name] for name in named)
+        titles = listed(dict.fromkeys(panel.field_titles[name] for name in named))
         panel.notes.append(f"{titles} was not used, so demand is certain; plan uses it, as does --set kind=multi_item")
         for name in named:
             del panel.fields[name], panel.field_errors[name]
@@ -44,6 +46,8 @@ def settle_uncertainty(panel: Panel, given: dict[str, Any], *, usable: bool) -> 
     sd, cv, level, rate = (tables.get(name, none) for name in UNCERTAINTY)
     has_sd, has_cv = (~np.isnan(table).all(axis=1) for table in (sd, cv))
     level, rate = (np.nan_to_num(np.where(table > 1, without_noise(table / 100, 0), table)) for table in (level, rate))
+    is_unrated = rate.any(axis=1) & ~demand.any(axis=1)  # a share of nothing would always be met
+    rate = rate * ~is_unrated[:, None]
     has_error, has_target = has_sd | has_cv, (level + rate).any(axis=1)
     costs = np.atleast_2d(panel.fields.get("backlog_cost", 0.0))
     is_priced = (np.nan_to_num(costs) > 0).any(axis=1) | bool(np.any(given.get("backlog_cost") or 0))
@@ -59,7 +63,7 @@ def settle_uncertainty(panel: Panel, given: dict[str, Any], *, usable: bool) -> 
     if (rows := (np.maximum(level, rate) >= 1).any(axis=1) & has_error).any():
         raise InputError(f"no stock serves {whose(rows)} for sure; give a service level or fill rate below 100%")
     # Without a price on shortage, the cheapest plan for an uncertain demand would make nothing.
-    if (rows := has_error & ~has_target & ~is_priced).any():
+    if (rows := has_error & ~has_target & ~is_priced & ~is_unrated).any():
         panel.notes.append(
             f"the forecast error of {whose(rows)} was not used: it needs a service level, a fill rate or a backlog cost"
         )
@@ -67,10 +71,30 @@ def settle_uncertainty(panel: Panel, given: dict[str, Any], *, usable: bool) -> 
         panel.notes.append(f"the service target of {whose(rows)} was not used: it needs a forecast error")
     varies = (sd != sd[:, :1]).any(axis=1, keepdims=True)  # one figure holds only for the periods with demand
     sd = np.where((demand > 0) | (~np.isnan(sd) & varies), sd, 0)
-    sd = np.where(has_sd[:, None], sd, without_noise(np.where(demand > 0, cv * demand, 0), 0))
+    forecast = (demand - _booked(panel)).clip(0)
+    sd = np.where(has_sd[:, None], sd, without_noise(np.where(forecast > 0, cv * forecast, 0), 0))
     is_used = (has_error & (has_target | is_priced) & (demand.any(axis=1) | (sd > 0).any(axis=1)))[:, None]
+    most, usual = sd.max(axis=1), demand.sum(axis=1) / (demand > 0).sum(axis=1).clip(1)
+    is_small = (most > 0) & (most < usual * np.where(most < 1, _SMALL_BELOW_A_UNIT, _SMALL))
+    if (rows := is_used[:, 0] & has_sd & is_small).any():
+        panel.notes.append(
+            f"the forecast error of {whose(rows)} is very small: it was read in units, as {most[rows][0]:g} beside "
+            f"a demand of {usual[rows][0]:g}; if it is a share, write it with % or as Demand CV"
+        )
+    if (rows := is_used[:, 0] & has_cv & (forecast < demand).any(axis=1)).any():
+        panel.notes.append(f"the forecast error of {whose(rows)} is a share of the demand that is not yet booked")
+    if (rows := is_unrated & (sd > 0).any(axis=1)).any():
+        panel.notes.append(f"the fill rate of {whose(rows)} was not used: there is a forecast error, but no demand")
     for name, table in (("demand_sd", sd), ("service_level", level), ("fill_rate", rate)) if is_used.any() else ():
         panel.fields[name], panel.field_errors[name] = np.where(is_used, table, np.nan), {}
+
+
+def _booked(panel: Panel) -> Any:
+    """Customers' orders by item and period."""
+    booked, rows = np.zeros(panel.values.shape), {name: row for row, name in enumerate(panel.names)}
+    for line in panel.lines:
+        booked[rows[line.item], line.period] += line.quantity * (line.kind == "order")
+    return booked
 
 
 def _taken(panel: Panel, given: dict[str, Any], name: str) -> Any:

@@ -116,6 +116,10 @@ def _read(
             notes += doubtful_commas(text)
         elif _holds_tree(content, reading, fields):
             loaded = _problem_on_tree(source, options, fields)
+        elif fields.get("kind") == "multi_item" and _holds_joint_tree(content, reading):
+            raise InputError(
+                'it holds scenarios; name it in a problem file, as scenarios = "FILE" beside the items and their costs'
+            )
         elif fields.get("kind") in SALES_KINDS:
             loaded, fit = only_item(read_sales_table(content, reading, fields, notes)).fitted()
             notes.append(routine(fit.headline, ("", "the sales", fit.headline)))
@@ -251,6 +255,14 @@ def _holds_tree(content: bytes, options: TableOptions, fields: Mapping[str, Any]
         return False
     of_nodes = columns.find("parent") and columns.find("probability", "prob", "chance")
     return bool(of_nodes or (kind and not options.where and columns.find("scenario", "path")))
+
+
+def _holds_joint_tree(content: bytes, options: TableOptions) -> bool:
+    """Whether a table has nodes, or several scenarios of which no option picks one."""
+    if not _holds_tree(content, options, {"kind": "stochastic_production"}):
+        return False
+    columns = columns_of(content, options)
+    return not (label := columns.find("scenario", "path")) or len(set(columns.text(label))) > 1
 
 
 def _problem_on_tree(table: Any, options: Mapping[str, Any], fields: Mapping[str, Any]) -> Problem:

@@ -45,7 +45,9 @@ def check_scenarios(problem: "MultiItem") -> None:
     on_tree = tree.item_demand or names
     for name in (name for name in on_tree if name not in names):
         raise ValueError(f"scenarios: {unknown_name('item', name, names)}")
-    unfit = sorted(problem.features() - set(TREE_FEATURES))
+    unfit = ["demand_distribution" for item in problem.items if item.demand_distribution == "poisson"]
+    unfit += sorted(problem.features() - set(TREE_FEATURES))
+    unfit += ["a strategy, as its nodes decide the lots"] * (problem.strategy != "static")
     for name, item in zip(names, problem.items, strict=True):
         unfit += [field for field in ("final_inventory", "lead_time") if getattr(item, field)]
         if unfit:

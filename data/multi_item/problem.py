@@ -104,6 +104,7 @@ class MultiItem(Problem):
     def _consistent(self) -> Self:
         names = self.names
         if self.scenarios:
+            vars(self)["scenarios"] = self.scenarios.respelled(names)
             check_scenarios(self)
         elif self.branching is not None:
             raise ValueError("branching: reduces scenarios, and has no effect without them")

@@ -91,6 +91,7 @@ def simulate_policy(
             costs["holding"] = costs["holding"] + plant.holding_cost[row, t] * (net[t] + ahead + waiting)
             costs["backlog"] = costs["backlog"] + plant.backlog_cost[row, t] * waiting
             count[t] = np.count_nonzero(waiting > noise)
+        late *= demand.means.any()  # without a mean demand, the fill rate is 1 by definition
         filled[problem.names[row]], short[problem.names[row]] = fill_rate_of(late, drawn.sum(axis=1)), count
 
     capacity = plant.capacity[..., None]

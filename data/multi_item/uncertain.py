@@ -221,6 +221,8 @@ def check_rule(problem: "MultiItem", name: str, entry: Entry) -> None:
             raise InputError(
                 f"{rule.name}: no stock of {name!r} is enough for sure; give a risk above 0, a rate below 1"
             )
+        if wanted.fill_rate and is_random.any() and not any(item.demand):
+            raise InputError(f"{rule.name}: {name!r} has a demand_sd but no mean demand, of which a share could be met")
 
 
 def check_uncertainty(problem: "MultiItem") -> None:

@@ -1,7 +1,7 @@
 """The simulator of both tree families: their decisions on paths of demand that they were not made for."""
 
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Protocol, Self
 
 import numpy as np
@@ -15,11 +15,11 @@ from ..rules import rule_of
 from .scenario_tree import ScenarioTree
 from .scenario_tree.paths import Paths, check_path_count
 from .scenario_tree.reading import check_one_item, paths_of
-from .scenario_tree.tree import Nodes, node_array
+from .scenario_tree.tree import Nodes, node_array, respelled
 from .simulation import Draws, Estimate, Mean, fill_rate_of
 from .stochastic_lot_sizing import BACKLOG, Flags, extended_lots
 
-_ROUNDING = 1e-9
+_ROUNDING, _FEW_PATHS = 1e-9, 5
 Decide = Callable[[int, Floats], Floats]
 """From a row of the demand and the opening net stock of each path, what it makes."""
 
@@ -124,6 +124,7 @@ class Sample:
             raise InputError("runs does not apply beside paths, each of which is played once")
         try:
             found = Paths.of(paths) if isinstance(paths, Mapping) and paths.keys() & items else paths_of(paths)
+            found = replace(found, item_demand=respelled(found.item_demand, items))
             if not items:
                 check_one_item(found)
             elif odd := found.item_demand.keys() ^ set(items):
@@ -263,6 +264,10 @@ def estimate(
     short = (closing < 0).any(axis=0) & (not may_backlog)
     broken = float(chance @ (policy.breaks_a_rule(closing, sample.demand) if policy else short))
     notes = [*sample.notes, *(policy.notes if policy else ())]
+    if cost.effective_runs < _FEW_PATHS:
+        notes.append(
+            "the intervals take these few paths for a sample; if they are all there can be, the means are exact"
+        )
     if broken:
         free = "; backlog is not allowed, so it has no price here" * bool(short.any())
         notes.append(f"on {100 * broken:.3g}% of the paths a limit on stock or backlog could not be kept{free}")

@@ -55,7 +55,7 @@ def fill_rate_of(late: Floats, demand: Floats, probability: Floats | None = None
     """From each run's late and total demand, with its 95% confidence interval."""
     missed = Mean.of(late, per=demand, probability=probability)
     # A sample in which nothing is late does not show that nothing can be: the rule of three.
-    rate, margin = 1 - missed.value, missed.margin if missed.value else 3 / missed.effective_runs
+    rate, margin = min(max(1 - missed.value, 0.0), 1.0), missed.margin if missed.value else 3 / missed.effective_runs
     return rate, (max(rate - margin, 0.0), min(rate + margin, 1.0))
 
 

@@ -38,9 +38,10 @@ class PeriodSums:
     def _set_shapes(self, mean: Floats, spread: Floats) -> None:
         if (bad := np.flatnonzero(np.where(mean > 0, spread <= 0, spread != 0))).size:
             least = "the square root of the demand" if self.is_whole else "0"
-            raise InputError(
-                f"demand_sd: period {bad[0] + 1}: with {self.name} it must exceed {least}, or be 0 without demand"
+            cause = (
+                f"exceed {least}" if mean[bad[0]] else "be 0, as that period has no demand; give one for each period"
             )
+            raise InputError(f"demand_sd: period {bad[0] + 1}: with {self.name} it must {cause}")
         self._scales = np.divide(spread, mean, out=np.ones_like(mean), where=mean > 0)
         self._shapes, self._scale = mean / self._scales, self._scales[mean > 0].min(initial=np.inf)
         ratio = self._scales / self._scale

@@ -204,7 +204,7 @@ def _consume_forecast(
     booked = _summed(panel, block, numbers * ~past)
     forecast = np.where(booked > 0, np.nan_to_num(panel.values), panel.values)
     panel.values = np.where(booked > forecast.clip(0), booked, forecast) + _summed(panel, block, numbers * past)
-    if request.with_lines:
+    if request.with_lines or request.shared_capacity:
         panel.lines = [line._replace(kind="forecast") for line in panel.lines]
         panel.lines += demand_lines(panel, block, numbers, request, "", are_orders=True)
     meaning = "customers' orders, which consume the forecast of their own period"

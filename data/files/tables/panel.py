@@ -292,7 +292,7 @@ def _add_values(panel: Panel, entries: Entries, mark: str, request: Request, tab
             numbers[blank] = 0
             cells = f"{int(blank.sum()):,} blank cells"
             panel.notes.append(routine(f"{cells} were read as 0", ("", cells, "0")))
-        if request.with_lines or request.items is not None:
+        if request.with_lines or request.shared_capacity or request.items is not None:
             panel.lines += demand_lines(panel, block, numbers, request, table.titles[-1] if table.titles else "")
         np.add.at(panel.values, (block.items, block.periods), numbers)
         np.add.at(counts, (block.items, block.periods), 1)

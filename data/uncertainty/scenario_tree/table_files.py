@@ -107,6 +107,7 @@ def _items_across(columns: "Columns") -> dict[str, "Columns"]:
     label = _NODE if columns.find("parent") else _SCENARIO
     known = {columns.find(*synonyms) for synonyms in (label, ["parent"], _PROBABILITY, _PERIOD)}
     shared = {name: name for name in columns.names if name in known or "cost" in name.lower().replace("_", " ").split()}
+    shared |= {name: name for name in columns.names if all(cell[:1].isalpha() for cell in columns.text(name) if cell)}
     others = [name for name in columns.names if name not in shared]
     if len(others) < 2 and not any(name.startswith(DEMAND_OF) for name in others):
         return {}
@@ -122,7 +123,11 @@ def _joined(items: dict[str, "Columns"], whole: "Columns") -> ScenarioTree | Pat
         try:
             own = _of_nodes(columns) if whole.find("parent") else vars(paths := _as_paths(columns)) | dict(paths.costs)
         except InputError as error:
-            raise type(error)(f"item {name!r}: {error}") from None
+            if len(columns.rows) < len(whole.rows):
+                raise type(error)(f"item {name!r}: {error}") from None
+            header = name if name in whole.names else DEMAND_OF + name  # the other columns are those of all items
+            cause = str(error).replace("column 'demand'", f"column {header!r}")
+            raise type(error)(f"item {name!r}: " * ("demand" in cause) + cause) from None
         first = next(iter(found), name)
         found[name], chances = own, found.get(first, own)["probability"]
         if len(own["probability"]) != len(chances) or not np.allclose(own["probability"], chances, 1e-9, 0):
@@ -192,6 +197,9 @@ def _of_entries(columns: "Columns") -> Paths:
         raise InputError(f"a column of demand needs {'period' if label else 'scenario'} beside it; {_LAYOUTS}")
     names, first, path = np.unique(columns.text(label), return_index=True, return_inverse=True)
     periods, stage = np.unique(columns.numbers(period), return_inverse=True)
+    if len(names) > 2 and (lone := np.flatnonzero(np.bincount(path) == 1)).size == 1 and np.bincount(stage).min() == 1:
+        row = columns.rows[first[lone[0]]]
+        raise InputError(f"row {row} is the only one of scenario {str(names[lone[0]])!r}; if it is a total, delete it")
     if (uneven := names[np.bincount(path) != len(periods)]).size:
         raise InputError(f"scenario {str(uneven[0])!r} needs one row for each of the {len(periods)} periods")
     headers = {"demand": columns.find("demand") or ""}

@@ -1,7 +1,7 @@
 """A scenario tree as arrays by node, and from a list of named nodes."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -54,6 +54,13 @@ def as_arguments(columns: Mapping[str, Any]) -> dict[str, Any]:
     if "demand" in columns:
         return dict(columns)
     return {"demand": {header.removeprefix(DEMAND_OF): values for header, values in columns.items()}}
+
+
+def respelled(by_item: Mapping[str, Floats], items: Collection[str]) -> Mapping[str, Floats]:
+    """Under the names of `items`, where a table's headers differ from them in case alone and no two then meet."""
+    folded = {name.casefold(): name for name in items}
+    renamed = {name if name in items else folded.get(name.casefold(), name): own for name, own in by_item.items()}
+    return renamed if len(renamed) == len(by_item) and len(folded) == len(items) else by_item
 
 
 class Reduction(NamedTuple):
@@ -182,6 +189,13 @@ class ScenarioTree(Tabular):
     def with_demand(self, demand: Demand) -> "ScenarioTree":
         """The same nodes and probabilities with other demands, such as one of `item_demand`."""
         return ScenarioTree(self.parent, self.probability, demand, self.labels, **self.costs)
+
+    def respelled(self, items: Collection[str]) -> "ScenarioTree":
+        """With the names of `item_demand` as those `items` that differ from them only in case."""
+        if (demand := respelled(self.item_demand, items)).keys() == self.item_demand.keys():
+            return self
+        (tree := self.with_demand(demand)).reduction = self.reduction
+        return tree
 
     def name(self, node: int) -> str:
         return str(node) if self.labels is None else self.labels[node]

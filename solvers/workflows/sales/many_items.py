@@ -14,6 +14,7 @@ from ....data.files.series import History, read_histories
 from .sales_plan import SalesPlan, forecast_alone, plan_from_sales
 
 _COSTS = ("setup_cost", "holding_cost")
+_LEAST_TO_ROUND = 10
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -22,6 +23,8 @@ class SalesPlans(Tabular):
 
     demand: Mapping[str, Mapping[str, float]]
     """By item and period. Where an item's sales are whole, so is its demand, with the running total rounded."""
+    mean_demand: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
+    """The same, but not rounded for an item that sells so little that rounding would change its service."""
     demand_sd: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
     """Its standard deviation, which grows with the distance, as an error in the level adds up in running totals."""
     plans: Mapping[str, SalesPlan]
@@ -51,7 +54,7 @@ class SalesPlans(Tabular):
         """For a `MultiItem`: each item's `name`, `demand` and `demand_sd`, with these further fields."""
         return [
             {"name": name, "demand": list(own.values()), "demand_sd": list(self.demand_sd[name].values()), **fields}
-            for name, own in self.demand.items()
+            for name, own in self.mean_demand.items()
         ]
 
     def demand_table(self, *, with_error: bool = False) -> dict[str, Sequence[Any]]:
@@ -59,8 +62,8 @@ class SalesPlans(Tabular):
         if with_error:
             rows = [
                 (name, *pair, self.demand_sd[name][pair[0]])
-                for name in self.demand
-                for pair in self.demand[name].items()
+                for name, own in self.mean_demand.items()
+                for pair in own.items()
             ]
             return dict(zip(("Item", "Period", "Demand", "Demand sd"), zip(*rows, strict=True), strict=True))
         labels = next(iter(self.demand.values()))
@@ -86,7 +89,7 @@ class SalesPlans(Tabular):
         return (
             header("forecasts")
             | head
-            | {"items": items, "demand": self.demand, "demand_sd": self.demand_sd}
+            | {"items": items, "demand": self.demand, "mean_demand": self.mean_demand, "demand_sd": self.demand_sd}
             | {"errors": self.errors, "notes": list(self.notes)}
         )
 
@@ -102,7 +105,7 @@ def plans_from_sales(source: Any, **settings: Any) -> SalesPlans:
 
 def plan_histories(histories: Sequence[History], settings: Mapping[str, Any]) -> SalesPlans:
     """A bad item does not stop the rest."""
-    demand, spreads, plans, errors = {}, {}, {}, {}
+    demand, means, spreads, plans, errors = {}, {}, {}, {}, {}
     of_forecast = {name: settings[name] for name in ("periods", "season", "dates") if name in settings}
     has_costs = any(name in own for name in _COSTS for own in (settings, *(one.fields for one in histories)))
     if not has_costs and (idle := [name for name in settings if name not in of_forecast and settings[name]]):
@@ -126,7 +129,9 @@ def plan_histories(histories: Sequence[History], settings: Mapping[str, Any]) ->
             continue
         totals = np.round(np.cumsum(expected), 4 if (sales % 1).any() else 0)
         demand[name] = dict(zip(later, np.diff(totals, prepend=0).round(4).tolist(), strict=True))
+        exact = dict(zip(later, np.round(expected, 4).tolist(), strict=True))
+        means[name] = exact if any(0 < mean < _LEAST_TO_ROUND for mean in expected) else demand[name]
         spreads[name] = dict(zip(later, forecast.demand_sd(len(later)).round(4).tolist(), strict=True))
     if not demand:
         raise InputError(next(iter(errors.values())))
-    return SalesPlans(demand=demand, demand_sd=spreads, plans=plans, errors=errors)
+    return SalesPlans(demand=demand, mean_demand=means, demand_sd=spreads, plans=plans, errors=errors)

@@ -155,3 +155,34 @@ def test_a_forecast_supplies_them(tmp_path):
     assert run_json(*flags, "--demand-out", tmp_path / "demand.csv")["demand_sd"] == found.demand_sd
     assert errors(load(tmp_path / "demand.csv", kind="multi_item", backlog_cost=9, **COSTS)) == errors(problem)
     assert "needs --demand-out" in run(*flags).stderr
+
+
+@pytest.mark.parametrize(("error", "is_named"), [("0.2", True), ("1", True), ("20%", False), ("5", False)])
+def test_an_error_that_may_have_lost_its_percent_sign_is_named(tmp_path, error, is_named):
+    notes = noted(factory(tmp_path, "Forecast error,Fill rate", f"{error},0.9", "8,0.9"))[1]
+    assert ("error of 'pump' is very small" in notes, "'valve'" in notes) == (is_named, False)
+
+
+def test_a_share_is_of_the_demand_that_is_not_booked(tmp_path):
+    orders = "Item,Due,Quantity\npump,2027-01-05,500\npump,2027-01-19,150\nvalve,2027-01-05,30\n"
+    folder = factory(tmp_path, "Forecast error,Fill rate", "20%,0.9", "8,0.9", customer_orders=orders)
+    (folder / "demand.csv").rename(folder / "forecast.csv")
+    problem, notes = noted(folder)
+    assert errors(problem) == errors(lotsmith.load_planning(folder).uncertain) == [[0, 0, 10], [8, 8, 8]]
+    assert "error of 'pump' is a share of the demand that is not yet booked" in notes
+
+
+def test_a_rare_item_keeps_its_mean_and_none_has_a_fill_rate_without_one(tmp_path):
+    (sales := tmp_path / "sales.csv").write_text("Item,1,2,3,4,5,6,7,8,9,10\nrare,0,0,1,0,0,0,0,0,0,0\n")
+    run("forecast", sales, "--periods", 2, "--with-error", "--demand-out", path := tmp_path / "demand.csv")
+    (item,) = load(path, kind="multi_item", fill_rate=0.9, **COSTS).items
+    assert all(0 < mean < 0.5 for mean in item.demand)
+    assert lotsmith.plan(path, fill_rate=0.9, **COSTS).orders
+    path.write_text("Item,Period,Demand,Demand sd\nrare,1,0,1\nrare,2,0,2\n")
+    assert "fill rate of 'rare' was not used" in noted(path, kind="multi_item", fill_rate=0.9, **COSTS)[1]
+    with pytest.raises(InputError, match="no mean demand"):
+        MultiItem(
+            items=[item.replace(demand=[0, 0])],
+            capacity=9,
+            extensions=[{"name": "fill_rate", "item": "*", "rate": 0.9}],
+        )

@@ -96,3 +96,43 @@ def test_reduction_finds_joint_clusters_whatever_the_units():
 
 def test_reduction_keeps_paths_that_are_fewer_than_the_branches():
     assert scenarios(tree_from_paths(PATHS, CHANCES, branching=50)) == scenarios(TREE)
+
+
+ACROSS = "scenario,period,probability,RED,Blue,Remarks\n"
+ACROSS += "lo,1,0.25,10,5,dry\nlo,2,0.25,20,5,\nhi,1,0.75,30,20,\nhi,2,0.75,40,5,\n"
+
+
+def factory_of(path, text, red=(), **fields):
+    path.write_text(text)
+    items = [{"name": name, "setup_cost": 9, "holding_cost": 1, "backlog_cost": 5} for name in ("red", "blue")]
+    return lotsmith.MultiItem(items=[items[0] | dict(red), items[1]], capacity=70, scenarios=str(path), **fields)
+
+
+def test_headers_match_items_in_any_case_beside_a_column_of_text(tmp_path):
+    with pytest.warns(lotsmith.data.ReadingNote, match="not used: 'Remarks'"):
+        problem = factory_of(path := tmp_path / "paths.csv", ACROSS)
+    assert {name: sorted(own) for name, own in problem.tree().item_demand.items()} == {
+        "red": [0, 10, 20, 30, 40],
+        "blue": [0, 5, 5, 5, 20],
+    }
+    plan = problem.plan(np.zeros((2, 5)))
+    with pytest.warns(lotsmith.data.ReadingNote):
+        assert lotsmith.simulate(problem, plan, paths=path).cost == pytest.approx(problem.evaluate(plan).total)
+    with pytest.raises(InputError, match="name it in a problem file"):
+        lotsmith.load(path, kind="multi_item", capacity=70, setup_cost=9, holding_cost=1)
+
+
+@pytest.mark.filterwarnings("ignore::lotsmith.data.ReadingNote")
+@pytest.mark.parametrize(
+    ("text", "fields", "message"),
+    [
+        (ACROSS.replace("20,5,", "x,5,"), {}, "csv: row 3, column 'RED'"),
+        (ACROSS.replace("2,0.25", "2,x"), {}, "csv: row 3, column 'probability'"),
+        (ACROSS + "Total,6,2,100,35,\n", {}, "csv: row 6 .* a total"),
+        (ACROSS, {"strategy": "static_dynamic"}, "combined with a strategy"),
+        (ACROSS, {"red": {"demand_distribution": "poisson"}}, "combined with demand_distribution"),
+    ],
+)
+def test_a_fault_is_blamed_on_its_cause(tmp_path, text, fields, message):
+    with pytest.raises(InputError, match=message):
+        factory_of(tmp_path / "paths.csv", text, **fields)
