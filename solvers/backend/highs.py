@@ -16,7 +16,8 @@ from ..core.deadline import Deadline
 from ..core.settings import Settings
 from .callbacks import highs_callbacks, inside_highs
 from .hard_timeout import with_hard_timeout
-from .options import CostUnits, objective_scale, set_options
+from .huge_figures import run_scaled
+from .options import CostUnits, set_options
 
 _OK = highspy.HighsStatus.kOk
 _UNSOUND = ["solve_relaxation"]
@@ -41,14 +42,19 @@ def run_highs(
     """`overrides` are HiGHS options."""
     options = {**(settings.solver_options if settings.solver == "highs" else {}), **(overrides or {})}
     deaf = form.hessian is not None or "pdlp" in str(options.get("solver"))
-    return with_hard_timeout(partial(_run, form, start, overrides or {}), form, settings, deaf=deaf)
+
+    def run(part: MatrixForm, scale: float, settings: Settings) -> SolverResult:
+        return with_hard_timeout(partial(_run, part, scale, start, overrides or {}), part, settings, deaf=deaf)
+
+    return run_scaled(run, form, settings)
 
 
-def _run(form: MatrixForm, start: Floats | None, overrides: Mapping[str, Any], settings: Settings) -> SolverResult:
+def _run(
+    form: MatrixForm, scale: float, start: Floats | None, overrides: Mapping[str, Any], settings: Settings
+) -> SolverResult:
     is_mip = bool(form.integer.any())
     if is_mip and form.hessian is not None:
         raise UnsupportedError("HiGHS solves no quadratic objective with integer variables; linearise it or use scip")
-    scale = 1.0 if form.hessian is not None else objective_scale(form.cost)
     highs = configured_highs(settings, overrides, scale, form.sign)
     if (form.lower > form.upper).any() or (form.row_lower > form.row_upper).any():
         return SolverResult("infeasible")

@@ -13,6 +13,7 @@ from ..core.settings import TOLERANCE, Settings, same_cost
 from .callbacks import report_run, running
 from .conditioning import Conditioning
 from .highs import run_highs
+from .huge_figures import without_barred
 from .interfaces import find_solver
 from .options import is_objective_level
 from .standard_form import SolverInterface
@@ -29,7 +30,7 @@ def optimise(form: MatrixForm, settings: Settings, start: Floats | None = None, 
     if not len(form.cost):  # solvers give no answer to a model without variables
         holds = (form.row_lower <= 0).all() and (form.row_upper >= 0).all()
         return SolverResult("optimal", np.zeros(0), form.offset) if holds else SolverResult("infeasible")
-    deadline, ways = Deadline(settings), Conditioning(form)
+    deadline, ways = Deadline(settings), Conditioning(form := without_barred(form))
     incumbent = None if start is None else _completed(form, ways, deadline, start)
     if start is not None:
         settings, start = deadline.remaining(), None if _open_integers(form, start).any() else start

@@ -4,6 +4,7 @@ import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -17,7 +18,8 @@ from ..core.deadline import Deadline, current_deadline
 from ..core.settings import Settings
 from .callbacks import running
 from .highs import run_highs
-from .options import CostUnits, in_units, objective_scale
+from .huge_figures import run_scaled
+from .options import CostUnits, in_units
 
 SolverInterface = Callable[[MatrixForm, Settings, Floats | None], SolverResult]
 """Solves a matrix form, from optional start values with NaN for unknown continuous ones."""
@@ -28,7 +30,12 @@ _TINY_ENTRY = 1e-7
 def run_in_standard_form(
     vendor: str, run: SolverInterface, form: MatrixForm, settings: Settings, start: Floats | None
 ) -> SolverResult:
-    scale = 1.0 if form.hessian is not None else objective_scale(form.cost)
+    return run_scaled(partial(_run_standard, vendor, run, start), form, settings)
+
+
+def _run_standard(
+    vendor: str, run: SolverInterface, start: Floats | None, form: MatrixForm, scale: float, settings: Settings
+) -> SolverResult:
     standard, units = _standard(form, scale), CostUnits(vendor, scale, form.sign)
     deadline = Deadline(settings := units.of_options(settings))
     if (standard.lower > standard.upper).any() or (standard.row_lower > standard.row_upper).any():

@@ -22,8 +22,8 @@ from ...formulations.core.expressions import dot
 from ...formulations.core.matrix_form import MatrixForm
 from ...formulations.core.registry import Model
 from ...formulations.library.reformulation import Reformulation
-from ..backend.highs import configured_highs, pass_model, solve_again
-from ..backend.options import objective_scale
+from ..backend.highs import configured_highs, pass_model, run_highs, solve_again
+from ..backend.huge_figures import capped_lp
 from ..core.deadline import Deadline, current_deadline
 from ..core.progress import report_progress
 from ..core.settings import Settings
@@ -85,9 +85,9 @@ def add_cuts(
         return CutRounds("time_limit", (), (), (), 0)
     if form.hessian is not None:
         raise UnsupportedError("add_cuts needs a linear objective")
-    scale = objective_scale(form.cost)
+    relaxed, scale = capped_lp(run_highs, form, deadline.remaining())
     master = configured_highs(Settings(), {})
-    pass_model(master, form.relaxed(), scale)
+    pass_model(master, relaxed, scale)
     projection: _Projection | None = None
     history: list[tuple[float, int, float]] = []
     found: list[tuple[int, Any, float, int]] = []  # each cut's block, coefficients, side and row

@@ -1,6 +1,7 @@
 """A bound for changeovers: the LP of the relaxation by family, with the subtours that it runs cut off."""
 
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 from scipy import sparse
@@ -9,8 +10,8 @@ from scipy.sparse.csgraph import breadth_first_order, maximum_flow
 from ....data.core.fields import Floats
 from ....formulations.core.matrix_form import MatrixForm
 from ...backend.conditioning import Conditioning, Scaling
-from ...backend.highs import configured_highs, pass_model, solve_again
-from ...backend.options import objective_scale
+from ...backend.highs import configured_highs, pass_model, run_highs, solve_again
+from ...backend.huge_figures import capped_lp
 from ...core.deadline import Deadline
 from ...core.settings import Settings
 
@@ -25,9 +26,10 @@ def family_bounds(form: MatrixForm, deadline: Deadline) -> Iterator[float]:
     scaled, units = form, np.ones(len(form.cost))
     if Conditioning(form).suspect:
         scaled, units = (scaling := Scaling.of(form)).apply(form), scaling.by_column
-    is_large, scale = form.matrix.shape[0] > _MOST_ROWS_FOR_SIMPLEX, objective_scale(scaled.cost)
-    highs = configured_highs(Settings(), _INTERIOR_POINT if is_large else {})
-    if not pass_model(highs, scaled.relaxed(), scale):
+    options = _INTERIOR_POINT if (is_large := form.matrix.shape[0] > _MOST_ROWS_FOR_SIMPLEX) else {}
+    relaxed, scale = capped_lp(partial(run_highs, overrides=options), scaled, deadline.remaining())
+    highs = configured_highs(Settings(), options)
+    if not pass_model(highs, relaxed, scale):
         return
     while not deadline.expired and solve_again(highs, deadline):
         yield highs.getInfo().objective_function_value / scale * (1 - 1e-7 * is_large)

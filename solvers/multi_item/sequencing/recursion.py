@@ -21,8 +21,9 @@ from ....data.multi_item.changeovers import NOTHING, Changeovers
 from ....data.multi_item.costing import plan_of_schedule
 from ....data.multi_item.routes import Routes, Schedule
 from ....data.rules import confirm_traits, rule_of
+from ....formulations.core.matrix_form import SolverResult
 from ...backend.highs import configured_highs
-from ...backend.options import objective_scale
+from ...backend.huge_figures import with_capped_costs
 from ...core.deadline import current_deadline, offer
 from ...core.registry import Result
 from ...core.settings import Settings
@@ -116,6 +117,7 @@ class _Lots:
         self.problem, self.routes, self.plant = problem, routes, (plant := routes.plant)
         self.highs = configured_highs(Settings(), {})
         self.bounds: list[tuple[float, float]] = []
+        self.prices: list[float] = []
         self.least_lot, self.pack = problem.figure("least_lot"), problem.figure("multiple")
         arrives = np.arange(plant.periods) >= routes.lead[:, None]
         self.lot = self._columns(routes.unit_cost, most=np.where(arrives, np.inf, 0))
@@ -131,13 +133,13 @@ class _Lots:
         self._add_time()
         self._add_stock()
         self.least, self.most = np.array(self.bounds).T
-        self.scale = objective_scale(cost := np.array(self.highs.getLp().col_cost_))
-        self.highs.changeColsCost(len(cost), np.arange(len(cost), dtype=np.int32), self.scale * cost)
+        self.cost = np.array(self.prices)
 
     def _columns(self, cost: Any, least: Any = 0.0, most: Any = np.inf) -> Any:
         first, (cost, least, most) = len(self.bounds), np.broadcast_arrays(cost, least, most)
         for price, *bounds in zip(cost.flat, least.flat, most.flat, strict=True):
-            self.highs.addCol(price, *bounds, 0, np.zeros(0, np.int32), np.zeros(0))
+            self.highs.addCol(0.0, *bounds, 0, np.zeros(0, np.int32), np.zeros(0))
+            self.prices.append(price)
             self.bounds.append((bounds[0], bounds[1]))
         return first + np.arange(cost.size).reshape(cost.shape)
 
@@ -220,16 +222,25 @@ class _Lots:
         if (least > most).any():
             return math.inf, least
         self.highs.changeColsBounds(len(least), np.arange(len(least), dtype=np.int32), least, most)
+        result = with_capped_costs(self._run, self.cost, least, Settings())
+        if result.termination == "infeasible":
+            return math.inf, least
+        if result.termination != "optimal" or result.values is None or result.bound is None:
+            raise UnsupportedError("the data are too badly scaled for sequence_recursion's LP; count in other units")
+        return result.bound, np.clip(result.values, least, most)
+
+    def _run(self, cost: Floats, scale: float, settings: Settings) -> SolverResult:
+        self.highs.changeColsCost(len(cost), np.arange(len(cost), dtype=np.int32), scale * cost)
         for _ in range(2):
             self.highs.run()
             # No cost is negative, so the LP cannot be unbounded.
             if (status := self.highs.getModelStatus()) in (_Status.kInfeasible, _Status.kUnboundedOrInfeasible):
-                return math.inf, least
+                return SolverResult("infeasible")
             if status == _Status.kOptimal:
-                values = np.clip(self.highs.getSolution().col_value, least, most)
-                return self.highs.getObjectiveValue() / self.scale, values
+                values = np.array(self.highs.getSolution().col_value)
+                return SolverResult("optimal", values, self.highs.getObjectiveValue() / scale)
             self.highs.clearSolver()
-        raise UnsupportedError("the data are too badly scaled for sequence_recursion's LP; count in other units")
+        return SolverResult("failed")
 
     def branches(self, values: Floats) -> list[tuple[Limit, ...]]:
         """Two sets of limits that leave out these values and no plan, with the likelier last. None for a plan."""
