@@ -22,6 +22,8 @@ def _as_matrix(given: Any) -> Any:
             raise ValueError("names an item in more than one row or column")
         given = {first: row.dropna().to_dict() for first, row in given.iterrows()}
     if isinstance(given, Mapping) and all(isinstance(row, Mapping) for row in given.values()):
+        if any(len(set(map(str, keys))) < len(keys) for keys in (given, *given.values())):
+            raise ValueError("names an item twice, as a number and as text")
         return {
             str(first): {str(second): _entry(value, f"from {first!r} to {second!r}") for second, value in row.items()}
             for first, row in given.items()

@@ -330,12 +330,13 @@ class MultiItem(Problem):
     def infeasibility(self) -> str | None:
         if self.scenarios:
             return TreePlant.of(self).shortage([resource.name for resource in self.resources] or ["the capacity"])
-        plant = Routes.of(self).least_times() if self.is_routed else Plant.of(self)
-        cause = lead_time_shortage(plant, self.names) or overload(self, plant)
+        routes = Routes.of(self) if self.is_routed else None
+        plant = routes.least_times() if routes else Plant.of(self)
+        cause = lead_time_shortage(plant, self.names) or overload(self, plant, routes)
         if cause or not (levels := self.figure("least_stock")).any():
             return cause
         plant = with_safety_stock(plant, levels)
-        cause = lead_time_shortage(plant, self.names) or overload(self, plant)
+        cause = lead_time_shortage(plant, self.names) or overload(self, plant, routes)
         return cause and f"with the safety stocks, {cause}"
 
     def _by_item_and_period(self, what: str, values: ArrayLike) -> Floats:

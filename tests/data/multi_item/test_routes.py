@@ -4,7 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from lotsmith import InputError, MultiItem, MultiItemPlan
+from lotsmith import InputError, MultiItem, MultiItemPlan, solve
+from tests.routed_support import routed_fields
 
 
 def line(times=None, **fields):
@@ -90,6 +91,7 @@ def test_an_overload_is_not_claimed_where_another_machine_can_help():
         ({"red": {"red": 1}}, "from 'red' to itself"),
         ([[0, 1], [1, 0]], "2 rows and columns, but the machine makes 3 items"),
         ([[0, 1, 1], [1, 0], [1, 1, 0]], "row 2 has 2 entries"),
+        ({1: {}, "1": {}}, "names an item twice"),
         (5, "table of tables"),
     ],
 )
@@ -107,3 +109,30 @@ def test_an_item_with_no_machine_is_refused_by_name():
             items=[item | {"demand": [1], "setup_cost": 1, "holding_cost": 1} for item in items],
             resources=[{"name": "a", "capacity": 9, "changeover_cost": {"red": {"blue": 1}}}],
         )
+
+
+def test_the_cause_of_no_plan_is_given_in_words():
+    assert (
+        "red, blue, white need 3 lots, but one item a period allows 1" in solve(line(one_item_per_period=True)).notes[0]
+    )
+    assert "on a and b: by then units need 37 of capacity and changeovers at least 4" in (
+        two_lines(demand=[37, 0]).infeasibility()
+    )
+    times = {"dark": {"dark": 25, "light": 25}, "light": {"dark": 25}}  # and 20 for the first setup
+    assert line(times).infeasibility() is None
+    assert "changeovers at least 70, but there is 99" in line(times).replace(capacity=99).infeasibility()
+    assert line(times, initial_setup="red").replace(capacity=80).infeasibility() is None
+
+
+def test_a_cause_is_given_only_where_the_model_has_no_plan():
+    causes = []
+    for seed in range(60):
+        problem = MultiItem(**routed_fields(seed) | {"extensions": []})
+        # The most capacity for which there is a cause is where a false one would show.
+        for share in np.linspace(1, 0.1, 19):
+            resources = [one.replace(capacity=share * np.array(one.capacity)) for one in problem.resources]
+            if cause := (tight := problem.replace(resources=resources)).infeasibility():
+                causes.append(cause)
+                assert solve(tight, "big_m").status == "infeasible", (seed, cause)
+                break
+    assert sum(" cannot be met on " in cause for cause in causes) > 10
