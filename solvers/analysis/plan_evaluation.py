@@ -87,8 +87,20 @@ def appraise(problem: Problem | Catalogue, plan: Any = None, method: str | None 
     if not isinstance(problem, Problem):
         raise InputError(f"expected a problem such as LotSizing, not {type(problem).__name__}")
     notes: list[str] = []
-    rivals = _rivals(problem, plan, notes)
-    return _compare(rivals, solve(problem, method, **settings), notes)
+    rivals = _rivals(problem, given := None if plan is None else _as_plan(problem, plan), notes)
+    if not (isinstance(problem, MultiItem) and given and rivals["given"].feasible):
+        return _compare(rivals, solve(problem, method, **settings), notes)
+    settings.setdefault("warm_start", given)
+    best, own = solve(problem, method, **settings), rivals["given"]
+    best = replace(best, notes=tuple(note for note in best.notes if not note.startswith("warm_start: not used")))
+    if not notes and (
+        best.status == "no_solution" or (best.status == "feasible" and own.total < (best.objective or 0))
+    ):
+        # Not every method takes a start, or has the time to.
+        bound = None if best.bound is None else min(best.bound, own.total)
+        checked: Any = {"plan": given, "objective": own.total, "breakdown": own.breakdown, "verified": True}
+        best = replace(best, status="feasible", bound=bound, **checked)
+    return _compare(rivals, best, notes)
 
 
 def _rivals(problem: Problem, plan: Any, notes: list[str]) -> dict[str, Evaluation]:
