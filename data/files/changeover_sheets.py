@@ -16,7 +16,7 @@ from .tables.dates import is_period
 from .tables.field_values import cell_figures
 from .tables.grid import Grid
 from .tables.header import is_title
-from .tables.left_out import number_in
+from .tables.left_out import UNIT_OF_MEASURE, columns_named, number_in
 from .tables.measures import Measures
 from .tables.numbers import is_number
 from .tables.parts import field_titled, holds_only_fields
@@ -83,6 +83,8 @@ class ChangeoverReader:
         self.what = "item" if self.made.keys() == self.items else "item or setup family"
         self.entries: dict[tuple[str, str, str, str], tuple[float, str]] = {}
         """By machine or '' for all, field and pair, the figure and where it stands."""
+        self.listed: set[str] = set()
+        """The places in lists. A matrix for all machines has to hold pairs that none makes; a list does not."""
 
     def read(self, grid: Grid, options: TableOptions) -> None:
         is_list = has_header(grid.rows[:10], ["from", "to"]) or has_header(grid.rows[:10], ["to", "setup_time"])
@@ -106,18 +108,20 @@ class ChangeoverReader:
     def matrices(self) -> dict[str, dict[str, dict[str, dict[str, float]]]]:
         """By machine and field. A machine's own entry beats one for all, of which it gets those that it can meet."""
         found: dict[str, dict[str, dict[str, dict[str, float]]]] = {}
-        idle = []
+        idle, unmet = list[str](), list[str]()
         for (named, field, first, second), (value, place) in sorted(self.entries.items(), key=lambda one: one[0][0]):
             places = self.made[first], self.made[second]
             own = [one for one in places[0].keys() & places[1].keys() if len(places[0][one] | places[1][one]) > 1]
             if named:
                 found.setdefault(named, {}).setdefault(field, {})
                 idle += [place] * (named not in places[0] or named not in places[1])
+            elif places[0].keys().isdisjoint(places[1]) and place in self.listed:
+                unmet.append(place)
             for machine in (one for one in own if named in ("", one)):
                 found.setdefault(machine, {}).setdefault(field, {}).setdefault(first, {})[second] = value
-        if idle:
-            more = f", and {len(idle) - 1:,} more" * (len(idle) > 1)
-            self.notes.append(f"not used, as its machine does not make both: the changeover on {idle[0]}{more}")
+        for cause, cells in (("its machine does not make", idle), ("no machine makes", unmet * bool(found))):
+            more = f", and {len(cells) - 1:,} more" * (len(cells) > 1)
+            self.notes += [f"not used, as {cause} both: the changeover on {cell}{more}" for cell in cells[:1]]
         if not found:
             self.notes.append("the changeovers were not used, as no machine makes both items of any pair")
         return found
@@ -202,6 +206,9 @@ class ChangeoverReader:
     ) -> None:
         firsts, seconds = (sheet.names(end, self.what, self.made) for end in ("from", "to"))
         sheet.require("to", seconds)
+        for column in columns_named(sheet.table, UNIT_OF_MEASURE):
+            if len({parse_unit(cell).time for cell in sheet.table.columns[column]} - {""}) > 1:
+                raise InputError(f"{sheet.origin} has times in several units; give them in one, named in the header")
         headers = {column: sheet.table.names[column] for column in sheet.unused()}
         found = {
             column: _settled(sheet, [(header, header), *titles])
@@ -214,9 +221,13 @@ class ChangeoverReader:
                 f"{sheet.origin} needs one column Changeover time, one Changeover cost, or both, and has "
                 f"{listed(headers.values()) or 'none'}; name or ignore them with --read-as"
             )
+        blanks = []
         for column, measure in found.items():
             cells = [(row, column, *pair) for row, pair in enumerate(zip(firsts, seconds, strict=True))]
-            self._add(sheet, machines, measure, cells, options)
+            blanks.append(self._add(sheet, machines, measure, cells, options))
+            self.listed.update(sheet.table.place(row, column) for row in range(len(sheet)))
+        self._note_blanks(sheet, sorted(set.intersection(*map(set, blanks or [[]]))))
+        self.notes += [f"{sheet.origin} has no rows, so it gives no changeovers"] * (not len(sheet))
 
     def _read_matrix(
         self, sheet: Sheet, machines: list[str], titles: Sequence[tuple[str, str]], corner: str, options: TableOptions
@@ -239,7 +250,11 @@ class ChangeoverReader:
             (row, column, *(first, second)[ends])
             for (row, first), (column, second) in product(enumerate(firsts), seconds.items())
         ]
-        blank = self._add(sheet, machines, _settled(sheet, titles), cells, options)
+        if plain(corner) == "to":
+            self.notes.append(f"{sheet.origin} was read from row to column; for the reverse, head it 'To \\ From'")
+        self._note_blanks(sheet, self._add(sheet, machines, _settled(sheet, titles), cells, options))
+
+    def _note_blanks(self, sheet: Sheet, blank: Sequence[tuple[str, str]]) -> None:
         if blank:
             self.notes.append(
                 f"{sheet.origin} has no figure from {blank[0][0]!r} to {blank[0][1]!r}"

@@ -119,7 +119,7 @@ class Sheet:
             header = [with_unit(title, unit) for title, unit in zip(header, body.pop(0)[1], strict=True)]
             self._roles = roles_of(header, keys)
         key, remarks = self._roles.index(keys[0]), [cells for _, cells in rows[:start]]
-        while len(body) > 1 and (is_total(body[-1][1][key]) or _is_footnote(body)):
+        while len(body) > 1 and (is_total(body[-1][1][key] or body[-1][1][0]) or _is_footnote(body)):
             remarks.append(body.pop()[1])
         cells = [[row[column] for _, row in body] for column in range(len(header))]
         numbers = [number for number, _ in body]

@@ -1,5 +1,6 @@
 """Which resources a factory's items take, and which other machines can make them."""
 
+import re
 from collections.abc import Mapping, Sequence
 from math import isnan
 from typing import Any
@@ -8,10 +9,11 @@ import numpy as np
 
 from ..core.errors import InputError
 from .factory_sheets import POSITION, read_times
-from .list_sheet import Sheet
+from .list_sheet import Sheet, spellings
 from .notes import Notes, routine
 from .tables.left_out import columns_named
 from .tables.measures import Measures
+from .tables.words import plain
 
 _COSTS = ("unit_cost", "setup_cost")
 
@@ -26,6 +28,12 @@ def add_routings(
     items, listing = dict(zip(names, fields["items"], strict=True)), sheets["items"]
     own_times = read_times(listing, resources, measures, notes)
     uses = {name: [use] if use else [] for name, use in zip(names, own_times, strict=True)}
+    advice = "for several alternatives, add a sheet 'alternatives' with a row for each Item and Resource"
+    single, cells = spellings(resources), listing.text("alternative_resource")
+    is_one = (cell in single or cell.casefold() in single or not re.search("[;,]", cell) for cell in cells)
+    listing.require("alternative_resource", is_one, f"it takes one machine; {advice}")
+    if any(re.fullmatch(r"alt\w* \D+ ?\d+", plain(listing.table.names[column])) for column in listing.unused()):
+        notes.append(advice)
     further = enumerate(listing.names("alternative_resource", "resource", resources))
     others = [(listing, row, "alternative_resource", names[row], {"resource": one}) for row, one in further if one]
     for part in ("routings", "alternatives"):

@@ -62,6 +62,16 @@ def _shown(cells: Sequence[object]) -> list[str]:
     return [f"{cell:.9g}" if isinstance(cell, int | float) else str(cell) for cell in cells]
 
 
+def _readings(pieces: list[str], spelling: dict[str, str], before: list[str]) -> Iterator[list[str]]:
+    """Each way to join the pieces of a cell into machines, since a machine's name may hold the joint itself."""
+    if not pieces:
+        yield before
+    for end in range(1, len(pieces) + 1):
+        text = JOINT.join(pieces[:end])
+        if (machine := spelling.get(text, spelling.get(text.casefold()))) is not None and machine not in before:
+            yield from _readings(pieces[end:], spelling, [*before, machine])
+
+
 def _runs(
     problem: MultiItem, routes: Routes, columns: Columns, headers: dict[str, str]
 ) -> Iterator[tuple[float, int, int, float]]:
@@ -82,11 +92,15 @@ def _runs(
         names = problem.items[rows[name]].machines or [
             one.name for one in problem.all_resources if not problem.resources
         ]
-        route_on = {key.casefold(): route for key, route in zip(names, choices, strict=False)} | {"": choices[0]}
-        machine = own.get("machine", "").casefold()
-        machines = [machine] if machine in route_on else machine.split(JOINT)
-        if unknown := [one for one in machines if one not in route_on]:
-            raise InputError(f"{place}: {unknown_name(f'machine of {name}', unknown[0], names)}")
+        route_on = dict(zip(names, choices, strict=False)) | {"": choices[0]}
+        pieces = own.get("machine", "").split(JOINT)
+        if not (readings := list(_readings(pieces, spellings(route_on), []))):
+            unknown = next((one for one in pieces if not any(_readings([one], spellings(route_on), []))), pieces[0])
+            raise InputError(f"{place}: {unknown_name(f'machine of {name}', unknown, names)}")
+        fitting = [one for one in readings if len(one) == own.get("split", "").count(JOINT) + 1]
+        if len(fitting) > 1:
+            raise InputError(f"{place}: {own['machine']!r} can be split into machines in several ways; use JSON")
+        machines = (fitting or readings)[0]
         positions = [number_in(text) if text else inf for text in own.get("position", "").split(JOINT)]
         parts = [number_in(text) for text in own["split"].split(JOINT)] if own.get("split") else [quantity]
         positions = positions * len(machines) if positions == [inf] else positions

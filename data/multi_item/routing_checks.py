@@ -31,7 +31,10 @@ def check_routings(problem: "MultiItem") -> None:
         if problem.capacity is None and not item.resource and (item.setup_time or item.unit_time not in (0, 1)):
             raise InputError(f"items: {name!r} has a unit_time or setup_time, but no resource to take it of")
         if machines := sequenced.intersection(used[len(item.machines) :]):
-            raise InputError(f"items: {name!r}: {min(machines)!r} has a sequence, so it cannot be in other_resources")
+            raise InputError(
+                f"items: {name!r}: {min(machines)!r} has a sequence, so it cannot be in other_resources; "
+                "make it the item's resource, which in routings is its first row"
+            )
         for other in item.alternatives:
             where = f"items: {name!r}: alternatives: {other.resource!r}"
             costs = {f"{where}: {field}": getattr(other, field) for field in ("unit_cost", "setup_cost")}

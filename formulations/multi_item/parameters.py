@@ -179,7 +179,7 @@ def set_data(model: Model, new: MultiItem) -> None:
     # Everything is checked first, so that a refusal leaves the model as it was.
     for name, item in items.items():
         if changed := item.features() ^ records[name].problem.features():
-            what = "backlog" if "backlog" in changed else "a limit on its lots"
+            what = "backlog" if "backlog" in changed else "a limit on its lots, as by a unit_time of 0,"
             raise InputError(f"item {name}: adding or removing {what} changes the model's structure; build it again")
     if by_hand := {"time_changing", "cost_changing"}.intersection(
         record_of(model).edits(model).names if new.is_routed else ()

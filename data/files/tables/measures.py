@@ -178,7 +178,9 @@ class Measures:
         own, usual = unit.time or unit.per_time, self.unit_of("capacity")
         if not own and usual in SECONDS_IN:
             flags = (read_as_flag(header, f"{header} ({time}s)", sheet) for time in ("minute", "hour"))
-            self.doubts["time"] = f"{header!r} names no unit, and others differ in theirs; give {' or '.join(flags)}"
+            self.doubts["time"] = (
+                f"{header!r} names no unit, and the other times are not all in one; give {' or '.join(flags)}"
+            )
         elif own and own != usual:
             self.stated["other time"] = (own, header)
         if "other time" in self.stated and "time" in self.doubts:

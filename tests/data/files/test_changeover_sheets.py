@@ -104,6 +104,20 @@ def test_a_sheet_of_each_items_changeover_cost_is_its_setup_cost(read):
         ({TIME: ",red,blue / red,0,60 / blue,,0"}, "no figure from 'blue' to 'red'"),
         ({"changeovers": "Machine,From,To,Cost / Line 1,red,lid,5"}, "does not make both: the changeover on .*row 2"),
         ({"changeovers": "From,To,Cost,Solvent (l) / red,blue,5,2"}, "Solvent"),
+        ({"changeovers": "From,To,Cost / red,blue,5 / red,lid,5"}, "no machine makes both: the changeover on .*row 3"),
+        ({"changeovers": "From,To,Cost / red,blue,5 / blue,red,"}, "no figure from 'blue' to 'red'"),
+        ({"changeovers": "From,To,Cost", TIME: MATRIX}, "'changeovers' has no rows"),
+        ({"changeovers": "Machine,From,To,Cost / Line 1,red,blue,5 / Total,,,5"}, "not read on .*Total"),
+        ({TIME: f"To{MATRIX}"}, "read from row to column"),
+        (
+            {
+                "items": SHEETS["items"].replace(
+                    " / red,1,Line 1,6,30", ",Alternative machine 1 / red,1,Line 1,6,30,Line 2"
+                ),
+                TIME: MATRIX,
+            },
+            "add a sheet 'alternatives'",
+        ),
     ],
 )
 def test_what_is_missing_or_unused_is_named(read, sheets, warning):
@@ -128,6 +142,16 @@ def test_what_is_missing_or_unused_is_named(read, sheets, warning):
         ({"Changeover time": MATRIX}, "'Changeover time' names no unit"),
         ({"changeovers": "From,To,Cost / red,blue,1 / Red,blue,2"}, "row 3.*'blue' is given twice; see .*row 2"),
         ({"changeovers": "From,To,Cost / red,green,1"}, "row 2, column 'To': unknown item 'green'"),
+        ({"changeovers": "From,To,Changeover time,Unit / red,blue,60,min / blue,red,2,h"}, "times in several units"),
+        (
+            {
+                "items": SHEETS["items"].replace(
+                    " / red,1,Line 1,6,30", ",Alternative machine / red,1,Line 1,6,30,Line 2; Line 3"
+                ),
+                TIME: MATRIX,
+            },
+            "row 2.*add a sheet 'alternatives'",
+        ),
         ({"changeovers": "From,To,Hassle / red,blue,1"}, "needs one column Changeover time"),
         ({"changeovers": "Line,From,To,Cost / Line 9,red,blue,1"}, "row 2, column 'Line': unknown resource"),
         ({"changeovers": "Line,From,To,Cost / Line 1,red,blue,1 / ,blue,red,1"}, "row 3.*or write All"),

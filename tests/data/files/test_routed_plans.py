@@ -113,3 +113,13 @@ def test_a_horizon_is_not_extended_where_another_machine_has_room(table, other, 
         resources="Machine,Capacity / a,10 / b,10",
     )
     assert (load_planning(path).problem.periods > load(path).periods) == extended
+
+
+@pytest.mark.parametrize("machines", [("m", "M"), ("L", "L + 1"), ("L + 1", "L", "1")])
+def test_machines_with_like_names_read_back(tmp_path, machines):
+    others = [{"resource": name} for name in machines[1:]]
+    item = {"name": "a", "demand": [5, 1], "resource": machines[0], "alternatives": others, **COSTS}
+    problem = MultiItem(items=[item], resources=[{"name": name, "capacity": 9} for name in machines])
+    plan = problem.plan([[5, 1]], by_machine={"a": {machines[0]: [2, 1], machines[1]: [3, 0]}})
+    save(Solution(problem=problem, plan=plan, status="feasible", method="given", objective=21), tmp_path / "plan.csv")
+    assert load_plan(tmp_path / "plan.csv", problem) == plan
