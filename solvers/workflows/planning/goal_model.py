@@ -35,7 +35,7 @@ from ....formulations.multi_item import read_plan
 from ....formulations.multi_item.routing import machines_of, route_keys
 from ...algorithms import neighbourhood_search as search
 from ...backend.optimiser import optimise
-from ...core.deadline import Deadline
+from ...core.deadline import GRACE, Deadline
 from ...multi_item.mip_heuristics import setup_columns
 from ...multi_item.mip_search import layout_of
 from ...multi_item.requirements import useful_surplus
@@ -43,7 +43,7 @@ from ...multi_item.time_budget import SMALL
 from ...solving.models import fitted
 from .goals import DUST, Goals, Incumbent
 from .old_runs import OldRuns
-from .routed_construction import constructed
+from .routed_construction import completed, constructed
 
 MEDIUM = 2_000
 """Items times periods, up to which branch and bound is tried on the whole model."""
@@ -117,6 +117,11 @@ class GoalModel:
         )
         if result.values is not None:
             self._offer(result.values)
+        if not is_cost and (found := self.incumbent.best) and found is not best:
+            # One shortfall alone gives no reason to make anything else, and the next goal's search may have no time.
+            soon = Deadline(settings.replace(time_limit=max(min(deadline.left / 2, 5 * GRACE), GRACE)))
+            for like in filter(None, (best, found)):
+                self.incumbent.offer(completed(self.goals, found, like, soon))
         if result.termination == "infeasible" and best is None:
             return np.inf
         return result.bound if self.proves else None

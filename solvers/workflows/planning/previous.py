@@ -11,6 +11,7 @@ import numpy as np
 from ....data.core.display import show
 from ....data.core.errors import InputError
 from ....data.core.fields import Floats
+from ....data.files.list_sheet import spellings
 from ....data.files.previous_plan import PreviousPlan
 from ....data.files.tables.timeline import period_starts
 from ....data.multi_item.routes import Routes, Schedule
@@ -77,19 +78,21 @@ class Previous:
         """A lot whose machine is not known, or can no longer make it, counts as on its item's own."""
         goals, runs, strays = self.goals, [], []
         names, machines = goals.problem.names, [one.name for one in goals.problem.all_resources] + [""]
-        route_of = {
+        route_of: dict[tuple[str, str | None], int] = {
             (names[row], machines[m]): r for r, (row, m) in enumerate(zip(routes.item, routes.machine, strict=True))
         }
         route_of |= {(name, ""): row for row, name in enumerate(names)}
+        spelling = spellings(machines)
         for run in (run for run in saved.runs if (run.item, "") in route_of):
+            machine = spelling.get(run.machine, spelling.get(" ".join(run.machine.split()).casefold()))
             row = route_of[run.item, ""]
             t = place[run.period] + int(goals.lead[row] - routes.lead[row]) * run.is_release
             is_past = t - (goals.lead[row] - routes.lead[row]) * bool(run.quantity) < 0
             if not is_past and t < goals.problem.periods:
-                if (route := route_of.get((run.item, run.machine))) is not None:
+                if (route := route_of.get((run.item, machine))) is not None:
                     runs.append((run.position, route, t, run.quantity))
                 elif run.quantity:
-                    strays.append(f"{run.item} on {run.machine}")
+                    strays.append(f"{run.item} on {run.machine}" + ", which is no known machine" * (machine is None))
         if strays:
             self.notes.append(f"old lots are on machines that cannot make them: {listed(list(dict.fromkeys(strays)))}")
         made = schedule_of_runs(routes, (run[1:] for run in runs)).made

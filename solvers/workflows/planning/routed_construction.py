@@ -1,6 +1,7 @@
 """Promising orders where a lot also needs a machine, and a place in that machine's sequence."""
 
 from collections.abc import Iterator
+from copy import copy
 from functools import partial
 from math import inf
 
@@ -14,7 +15,7 @@ from ....data.multi_item.routes import Schedule
 from ....data.multi_item.schedules import schedule_of
 from ...core.deadline import Deadline
 from .construction import NOISE, Construction
-from .goals import Goals
+from .goals import Candidate, Goals
 from .old_runs import OldRuns, lot_order
 
 
@@ -27,6 +28,15 @@ def constructed(
     schedule = old.imposed_on(schedule_of(goals.problem, old.routes, like)) if like else old.schedule
     (built := _RoutedConstruction(goals, eagerness, deadline, old, schedule)).lots(guide)
     return plan_of_schedule(goals.problem, old.routes, Schedule.of(np.array(built.on), built.sequences))
+
+
+def completed(goals: Goals, found: Candidate, like: Candidate, deadline: Deadline) -> MultiItemPlan:
+    """The frozen and firm lots just as `found` has them, and the rest as near to `like` as fits."""
+    own, made = copy(goals), found.tables[0]
+    own.old, own.firm = made, np.minimum(goals.firm, made)
+    if goals.old_runs and found.schedule:
+        own.old_runs = OldRuns(goals.old_runs.routes, found.schedule, goals.frozen)
+    return constructed(own, np.ones(len(made)), deadline, like.tables[0], like.plan)
 
 
 class _RoutedConstruction(Construction):

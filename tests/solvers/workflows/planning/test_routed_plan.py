@@ -1,6 +1,7 @@
 """`plan` with changeovers and alternative machines, against a model that lists every sequence."""
 
 from collections import Counter
+from dataclasses import replace
 from itertools import pairwise, permutations
 
 import highspy
@@ -11,6 +12,7 @@ from lotsmith import MultiItem, plan, save, solve
 from lotsmith.data.files.planning import Planning
 from lotsmith.solvers.core.deadline import Deadline
 from lotsmith.solvers.core.settings import Settings
+from lotsmith.solvers.workflows.planning.goal_model import GoalModel
 from lotsmith.solvers.workflows.planning.goals import Goals, Incumbent
 from lotsmith.solvers.workflows.planning.routed_construction import constructed
 
@@ -160,3 +162,22 @@ def test_a_frozen_lot_moves_or_changes_place_before_it_is_cut(last_week):
     week = plan(lines("ABC", times={"A": {"B": 99, "C": 99}}), previous=last_week, frozen=1)
     assert placed(week) == [("M", 1, "B", 5), ("M", 2, "C", 5), ("M", 3, "A", 5)]
     assert "changed their order: M in period 1" in " ".join(week.notes)
+
+
+def test_later_periods_are_planned_if_the_time_ends_once_the_frozen_lots_fit(last_week, monkeypatch):
+    minimise = GoalModel.minimise
+    monkeypatch.setattr(
+        GoalModel, "minimise", lambda model, rank, *rest: None if rank else minimise(model, rank, *rest)
+    )
+    monkeypatch.setattr(GoalModel, "cost_bound", lambda *_: None)
+    week = plan(lines("ABC", times={"A": {"B": 99, "C": 99}}), previous=last_week, frozen=1)
+    assert sum(quantity for *_, quantity in placed(week)) == 15
+    assert [row["item"] for row in week.shortages] == ["B"]  # M must end on A, and cannot leave it
+
+
+@pytest.mark.parametrize(("machine", "notes"), [("n", []), ("X", ["C on X, which is no known machine"])])
+def test_an_edited_machine_is_matched_in_any_case(last_week, machine, notes):
+    orders = [row | {"resource": machine} if row["item"] == "C" else row for row in last_week.orders]
+    week = plan(lines("ABC", other=20), previous=replace(last_week, orders=orders), frozen=1)
+    assert [note.partition("make them: ")[2] for note in week.notes if "old lots" in note] == notes
+    assert placed(week)[-1][0] == ("M" if notes else "N")
