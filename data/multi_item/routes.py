@@ -17,6 +17,15 @@ if TYPE_CHECKING:
     from .problem import MultiItem
 
 
+_LEAST_BAR, _BAR_RATIO = 1e6, 1e4
+
+
+def _without_bars(matrix: Floats) -> Floats:
+    """An entry that is huge beside all ordinary ones bars a changeover, and counts as the largest of those."""
+    largest = matrix[matrix < _LEAST_BAR].max(initial=0)
+    return np.where((matrix >= max(_LEAST_BAR, _BAR_RATIO * largest)) & (largest > 0), largest, matrix)
+
+
 class Schedule(NamedTuple):
     made: Floats
     """By route and period of arrival, as is `setup`."""
@@ -219,8 +228,8 @@ class Routes:
         time, cost = self.plant.setup_time.copy(), self.plant.setup_cost.copy()
         for machine, own in self.changeovers.items():
             others, first = max(len(own.routes) - 1, 1), np.less(own.routes, len(cost))
-            rows, given = np.compress(first, own.routes), own.given_cost[:-1, first]
-            time[machine, rows] = own.time[:-1, first].sum(axis=0) / others
+            rows, given = np.compress(first, own.routes), _without_bars(own.given_cost[:-1])[:, first]
+            time[machine, rows] = _without_bars(own.time[:-1])[:, first].sum(axis=0) / others
             spared = cost[rows] * np.isnan(given).sum(axis=0)[:, None]
             cost[rows] = (np.outer(np.nansum(given, axis=0), own.weight) + spared) / others
         return replace(self.plant, setup_time=time, setup_cost=cost)

@@ -21,6 +21,7 @@ from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
+from scipy import sparse
 
 from ....data.core.fields import Floats
 from ....data.core.rounding import whole_packs
@@ -75,6 +76,9 @@ class GoalModel:
         self.form = replace(form, integer=integer).without_rows(row for rows in self.rows for row in rows)
         self.costs = [form.matrix[rows].toarray().sum(axis=0) for rows in self.rows]
         self.costs[-1] = self.costs[-1] + form.cost
+        # The last goal is never held, and in the matrix a huge charge for a change would spoil the scaling.
+        held = sparse.diags_array(1.0 - np.isin(np.arange(len(form.row_upper)), self.rows[-1]))
+        self.form = replace(self.form, matrix=(held @ form.matrix).tocsr())
         self.layout = layout_of(self.form, goals.plant)
 
     def admit(self, plan: MultiItemPlan) -> None:

@@ -31,9 +31,10 @@ def constructed(
 
 
 def completed(goals: Goals, found: Candidate, like: Candidate, deadline: Deadline) -> MultiItemPlan:
-    """The frozen and firm lots just as `found` has them, and the rest as near to `like` as fits."""
+    """The kept lots where `found` has them, and the rest as near to `like` as fits."""
     own, made = copy(goals), found.tables[0]
-    own.old, own.firm = made, np.minimum(goals.firm, made)
+    # What `found` adds to frozen periods may be needless, so another plan's lots are tried without it.
+    own.old, own.firm = made if like is found else np.minimum(made, goals.kept), np.minimum(goals.firm, made)
     if goals.old_runs and found.schedule:
         own.old_runs = OldRuns(goals.old_runs.routes, found.schedule, goals.frozen)
     return constructed(own, np.ones(len(made)), deadline, like.tables[0], like.plan)

@@ -170,9 +170,9 @@ def test_later_periods_are_planned_if_the_time_ends_once_the_frozen_lots_fit(las
         GoalModel, "minimise", lambda model, rank, *rest: None if rank else minimise(model, rank, *rest)
     )
     monkeypatch.setattr(GoalModel, "cost_bound", lambda *_: None)
-    week = plan(lines("ABC", times={"A": {"B": 99, "C": 99}}), previous=last_week, frozen=1)
+    week = plan(lines("ABC", capacity=[13, 30]), previous=last_week, frozen=1)
+    assert not week.shortages
     assert sum(quantity for *_, quantity in placed(week)) == 15
-    assert [row["item"] for row in week.shortages] == ["B"]  # M must end on A, and cannot leave it
 
 
 @pytest.mark.parametrize(("machine", "notes"), [("n", []), ("X", ["C on X, which is no known machine"])])
@@ -181,3 +181,14 @@ def test_an_edited_machine_is_matched_in_any_case(last_week, machine, notes):
     week = plan(lines("ABC", other=20), previous=replace(last_week, orders=orders), frozen=1)
     assert [note.partition("make them: ")[2] for note in week.notes if "old lots" in note] == notes
     assert placed(week)[-1][0] == ("M" if notes else "N")
+
+
+@pytest.mark.parametrize("setup_cost", [50, [50, 1e20]])
+def test_a_barred_changeover_does_not_keep_later_lots_from_changing(setup_cost):
+    def barred(demand):
+        items = [{"name": name, "demand": demand, "setup_cost": setup_cost, "holding_cost": 100} for name in "ABC"]
+        costs = {first: {second: 1 for second in "ABC" if second != first} for first in "ABC"}
+        return MultiItem(items=items, capacity=30, changeover_cost=costs | {"A": {"B": 1e20, "C": 1}})
+
+    week = plan(barred([5, 3]), previous=plan(barred([5, 5])), frozen=1)
+    assert (week.status, week.objective) == ("optimal", 50 + 4)  # the first setup, and two changeovers a period
