@@ -47,7 +47,7 @@ def settle_uncertainty(panel: Panel, given: dict[str, Any], *, usable: bool) -> 
     has_sd, has_cv = (~np.isnan(table).all(axis=1) for table in (sd, cv))
     level, rate = (np.nan_to_num(np.where(table > 1, without_noise(table / 100, 0), table)) for table in (level, rate))
     is_unrated = rate.any(axis=1) & ~demand.any(axis=1)  # a share of nothing would always be met
-    rate = rate * ~is_unrated[:, None]
+    rate = rate * demand.any(axis=1, keepdims=True)
     has_error, has_target = has_sd | has_cv, (level + rate).any(axis=1)
     costs = np.atleast_2d(panel.fields.get("backlog_cost", 0.0))
     is_priced = (np.nan_to_num(costs) > 0).any(axis=1) | bool(np.any(given.get("backlog_cost") or 0))
@@ -110,9 +110,10 @@ def _taken(panel: Panel, given: dict[str, Any], name: str) -> Any:
     else:
         table, errors = panel.fields.pop(name), panel.field_errors.pop(name)
         panel.errors = errors | panel.errors
-        panel.read_as(name, _TAKEN_AS[name])
+        if is_filled := not np.isnan(table).all():  # a column of errors is read both in units and as shares
+            panel.read_as(name, _TAKEN_AS[name])
         # Such a column could be anything, and changes the whole plan.
-        if name.startswith("demand") and not np.isnan(table).all():
+        if name.startswith("demand") and is_filled:
             panel.notes.append(f"{panel.field_titles[name]!r} was taken as {_TAKEN_AS[name]}")
     return np.broadcast_to(table, (len(panel.values), table.shape[1]))
 

@@ -172,6 +172,11 @@ def test_a_share_is_of_the_demand_that_is_not_booked(tmp_path):
     assert "error of 'pump' is a share of the demand that is not yet booked" in notes
 
 
+def test_a_column_of_shares_is_not_also_said_to_be_in_units(tmp_path):
+    shown = run("plan", factory(tmp_path, "Forecast error,Fill rate", "20%,0.9", "9%,0.9")).stderr
+    assert ("as a share" in shown, "in its units" in shown) == (True, False)
+
+
 def test_a_rare_item_keeps_its_mean_and_none_has_a_fill_rate_without_one(tmp_path):
     (sales := tmp_path / "sales.csv").write_text("Item,1,2,3,4,5,6,7,8,9,10\nrare,0,0,1,0,0,0,0,0,0,0\n")
     run("forecast", sales, "--periods", 2, "--with-error", "--demand-out", path := tmp_path / "demand.csv")
