@@ -9,7 +9,13 @@ the least that it costs beyond that to go from i's group g to j's group h. Times
     start_up[i, t] = first_setup[i, t] + changed_to[i, t]
     begins_with[i, t+1], start_up[i, t] <= set_up_for[i, t] <= visits[g, t], begins_with[i, t] + start_up[i, t]
 
-Subtours are allowed. Any grouping gives a true bound.
+Subtours are allowed. Any grouping gives a true bound. A setup that is carried through a period fills it, so where each
+item is its own group, with `made_alone` the part of a lot that is made on such a setup and C the most time:
+
+    begins_with[i, t+1] - start_up[i, t] <= carried_through[i, t] <= begins_with[i, t]
+    carried_through[i, t] + start_up[i, t] <= set_up_for[i, t]
+    unit_time[i] made_alone[i, t] <= C carried_through[i, t]
+    time_used[t] - sum_i unit_time[i] made_alone[i, t] <= C (1 - sum_i carried_through[i, t])
 """
 
 from collections.abc import Sequence
@@ -23,10 +29,11 @@ from scipy.cluster.hierarchy import fcluster, linkage
 from ...data.core.fields import Floats
 from ...data.multi_item import MultiItem
 from ...data.multi_item.changeovers import NOTHING
+from ...data.multi_item.routes import Routes
 from ..core.expressions import dot, total
 from ..core.registry import Model
 from .echelon import echelon_model
-from .routing import Machine
+from .routing import Machine, lot_on, machines_of
 
 _MOST_PAIRS = 20_000  # of groups, over all machines and periods
 _WINDOW = 4  # of the (l,S) inequalities; twice that unless the items are many
@@ -34,7 +41,12 @@ _WINDOW = 4  # of the (l,S) inequalities; twice that unless the items are many
 
 def family_relaxation(problem: MultiItem) -> Model:
     """Only its LP is of use: no plan can be read from it."""
-    return echelon_model(problem, _WINDOW if len(problem.items) > 50 else 2 * _WINDOW, _add_sequences_of_groups)
+    model = echelon_model(problem, _WINDOW if len(problem.items) > 50 else 2 * _WINDOW, _add_sequences_of_groups)
+    routes = Routes.of(problem)
+    for number, one in zip(routes.changeovers, machines_of(problem, routes), strict=True):
+        if len(model.sequences[one.name].members) == len(one.items) and not one.changeovers.one_item_per_period:
+            _add_carried_through(model, model.sequences[one.name], one, routes, number)
+    return model
 
 
 def _add_sequences_of_groups(model: Model, machines: Sequence[Machine]) -> None:
@@ -98,3 +110,27 @@ def _add_machine(model: Model, block: Model, machine: Machine, groups: list[list
             rows.append(total(model.set_up_for[m, name, t] for name in names) <= 1)
     for row in rows:
         block.rows.add(row)
+
+
+def _add_carried_through(model: Model, block: Model, machine: Machine, routes: Routes, number: int) -> None:
+    """Without it, the LP lends the time of a setup that it carries through a period to the other items."""
+    (m, names, own), last = machine, len(model.periods)
+    if not np.isfinite(most := routes.plant.capacity[number] + routes.plant.overtime_limit[number]).all():
+        return
+    block.carried_through = kept = pyo.Var(names, model.periods, bounds=(0, 1))
+    block.made_alone = alone = pyo.Var(names, model.periods, bounds=(0, None))
+    unit_time, begins = routes.unit_time[number, own.routes].tolist(), block.begins_with
+    for t, time in enumerate(most.tolist(), 1):
+        freed = []
+        for i, (name, lead) in enumerate(zip(names, routes.lead[own.routes].tolist(), strict=True)):
+            at, start_up = (name, t), model.start_up[m, name, t]
+            for row in (
+                kept[at] >= begins[i, t + 1] - start_up,
+                kept[at] <= begins[i, t],
+                kept[at] <= model.set_up_for[m, name, t] - start_up,
+                alone[at] <= (lot_on(model.item[name], m, t + lead) if t + lead <= last else 0),
+                unit_time[i] * alone[at] <= time * kept[at],
+            ):
+                block.rows.add(row)
+            freed.append(time * kept[at] - unit_time[i] * alone[at])
+        block.rows.add(model.time_used[(m, t) if model.time_used.dim() > 1 else t] + sum(freed) <= time)

@@ -15,6 +15,7 @@ from lotsmith.solvers.core.deadline import Deadline
 from lotsmith.solvers.core.settings import Settings
 from lotsmith.solvers.multi_item.primal_heuristics import Incumbent
 from lotsmith.solvers.multi_item.requirements import Limits
+from lotsmith.solvers.multi_item.sequencing import mip_bound
 from lotsmith.solvers.multi_item.sequencing.annealing import HOT, annealed
 from lotsmith.solvers.multi_item.sequencing.best_lots import BestLots
 from lotsmith.solvers.multi_item.sequencing.mip_bound import family_bounds
@@ -73,6 +74,23 @@ def test_no_grouping_gives_a_bound_above_the_optimum(seed, monkeypatch):
     bounds = list(family_bounds(compile_model(families.family_relaxation(problem)), UNLIMITED))
     if (least := optimum(problem)) is not None:
         assert 0 < bounds[0] <= bounds[-1] + 1e-7 <= least + 1e-6
+
+
+def test_each_strengthening_raises_the_bound_of_parallel_lines_and_keeps_it_true(monkeypatch):
+    problems = [
+        lotsmith.generate("multi_item", items=4, periods=4, resources=2, changeovers=True, seed=seed)
+        for seed in range(4)
+    ]
+
+    def bounds():
+        return np.array([max(family_bounds(compile_model(families.family_relaxation(p)), UNLIMITED)) for p in problems])
+
+    strongest = bounds()
+    assert (strongest <= np.array([optimum(problem) for problem in problems]) + 1e-6).all()
+    for module, name in ((mip_bound, "ls_cuts"), (families, "_add_carried_through")):
+        with monkeypatch.context() as without:
+            without.setattr(module, name, lambda *_: ())
+            assert bounds().sum() < strongest.sum() - 1
 
 
 def test_the_bound_pays_for_each_family_and_for_leaving_the_first():
