@@ -18,7 +18,9 @@ HOT = 0.35
 COLD = 0.08
 """Temperatures, as shares of a setup's cost."""
 _FULLY_HEATED = 400  # routes times periods; more would not have the time to cool
-_RISE, _FALL = 1.15, 0.97  # of a penalty, in a round
+_RISE_IN_A_RUN, _LEAST_RISE, _MOST_RISE = 20, 0.01, 0.15
+"""Of a penalty; the last two in a round. Penalties that swing fast keep the search hot at any temperature."""
+_FALL = 0.3  # of the rise
 _POLISH = 0.7  # of a setup's cost: a move that fails by less gets its sequences polished
 _SETTLING = 0.95  # from here on penalties only rise, and it is colder still
 _MOVES_IN_A_ROUND = 100
@@ -60,7 +62,7 @@ def annealed(
         for _ in range(_MOVES_IN_A_ROUND):
             decide(changes.propose(), -temperature * log(1 - random.random()))
         done += _MOVES_IN_A_ROUND
-        _adapt_penalties(schedule, settling)
+        _adapt_penalties(schedule, progress * _MOVES_IN_A_ROUND / done, settling)
         if best and deadline.elapsed > last_offer + _SECONDS_BETWEEN_PLANS:
             yield schedule.schedule(*best)
             best, last_offer = None, deadline.elapsed
@@ -68,8 +70,10 @@ def annealed(
         yield schedule.schedule(*(best or schedule.snapshot()))
 
 
-def _adapt_penalties(schedule: WorkingSchedule, settling: bool) -> None:
-    (rise, fall), least = (1.5, 1.0) if settling else (_RISE, _FALL), schedule.time_cost
+def _adapt_penalties(schedule: WorkingSchedule, pace: float, settling: bool) -> None:
+    """`pace` is the share of the run that a round takes."""
+    step = 1 + min(max(_RISE_IN_A_RUN * pace, _LEAST_RISE), _MOST_RISE)
+    (rise, fall), least = (1.5, 1.0) if settling else (step, step**-_FALL), schedule.time_cost
     schedule.penalty = [
         min(penalty * rise, 1e6 * least) if is_over else max(penalty * fall, least)
         for penalty, is_over in zip(schedule.penalty, schedule.overloads(), strict=True)
