@@ -14,7 +14,7 @@ from .best_lots import BestLots
 from .moves import Moves
 from .working_schedule import WorkingSchedule
 
-HOT = 0.35
+HOT = 0.3
 COLD = 0.08
 """Temperatures, as shares of a setup's cost."""
 _FULLY_HEATED = 400  # routes times periods; more would not have the time to cool

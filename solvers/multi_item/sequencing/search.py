@@ -22,7 +22,7 @@ from .annealing import COLD, HOT, annealed
 
 _COVERS = (2, 1, 4)
 _MOVES_TO_FIT = 30  # for each route and period, as is the next
-_MOST_MOVES = 3_000
+_MOST_MOVES = 600
 
 
 class Sequencing:
@@ -55,12 +55,12 @@ class Sequencing:
             self._run(_MOVES_TO_FIT * self._size, COLD, deadline.share(0.3), to_fit=True)
 
     def anneal(self, deadline: Deadline, *, until_deadline: bool = False) -> None:
-        """Small problems get few moves, as a model will soon do better."""
+        """Small problems get few moves, as a model will soon do better. Several runs beat one that is as long."""
         report_progress(stage="annealing")
         moves = min(self._size**3 / 25, _MOST_MOVES * self._size)
         self._run(moves, HOT, deadline)
         while until_deadline and self.best and not (deadline.expired or self.incumbent.settled):
-            self._run(moves := 2 * moves, HOT, deadline)
+            self._run(moves := 1.2 * moves, HOT, deadline)
 
     def _run(self, moves: float, heat: float, deadline: Deadline, *, to_fit: bool = False) -> None:
         if self.best is None or deadline.expired or self.incumbent.settled:
