@@ -18,6 +18,7 @@ from .highs import run_highs
 from .standard_form import SolverInterface
 
 _SAFE_RANGE = (1e-4, 1e6)
+_TINY = 1e-5
 
 _CAREFUL = {"presolve": "off", "mip_feasibility_tolerance": 1e-9}
 _SAFE_AFTER_SCALING = 1e3
@@ -26,7 +27,13 @@ _LEAST_TOLERANCE = 1e-10
 
 
 def _badly_scaled(form: MatrixForm) -> bool:
-    """Whether an integer variable has a coefficient so large or small that tolerances could hide a unit."""
+    """Whether an integer variable has a coefficient so large or small that tolerances could hide a unit.
+
+    They could too where a tiny limit meets tiny coefficients, as does a capacity in a very long unit of time.
+    """
+    in_tight_rows = np.abs(form.matrix[(form.row_upper > 0) & (form.row_upper < _TINY)].data)
+    if ((in_tight_rows > 0) & (in_tight_rows < _TINY)).any():
+        return True
     sizes = np.abs(form.matrix.data[form.integer[form.matrix.indices]])
     return bool(sizes.size and (sizes.min() < _SAFE_RANGE[0] or sizes.max() > _SAFE_RANGE[1]))
 

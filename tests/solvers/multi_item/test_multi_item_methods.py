@@ -153,3 +153,14 @@ def test_methods_for_other_features_join_a_study_only_by_name():
     assert "echelon" in methods()
     assert not special & methods()
     assert methods(methods=sorted(special)) == special
+
+
+@pytest.mark.parametrize("hour", [1e-8, 1e-10])
+def test_the_unit_of_time_changes_no_optimum(hour):
+    def factory(unit):
+        lots = [([3, 12, 0, 12], 58, 1), ([2, 7, 9, 4], 12, 2)]
+        items = [{"demand": d, "setup_cost": k, "holding_cost": h, "unit_time": unit} for d, k, h in lots]
+        return MultiItem(items=items, capacity=16 * unit)
+
+    solution = solve(factory(hour), "big_m")
+    assert (solution.status, solution.objective) == ("optimal", pytest.approx(brute_force(factory(1))))
