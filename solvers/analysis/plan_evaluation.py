@@ -21,7 +21,7 @@ from ..core.progress import all_or_nothing, counted
 from ..core.settings import same_cost
 from ..lot_sizing.heuristics import RULES
 from ..multi_item.mrp import mrp_plan
-from ..solving.problems import solve
+from ..solving.problems import find_method, solve
 
 if TYPE_CHECKING:
     from ..workflows.batch import CatalogueSolution
@@ -88,7 +88,8 @@ def appraise(problem: Problem | Catalogue, plan: Any = None, method: str | None 
         raise InputError(f"expected a problem such as LotSizing, not {type(problem).__name__}")
     notes: list[str] = []
     rivals = _rivals(problem, given := None if plan is None else _as_plan(problem, plan), notes)
-    if not (isinstance(problem, MultiItem) and given and rivals["given"].feasible):
+    is_exact = method is None or find_method(problem.kind, method).role == "exact"
+    if not (isinstance(problem, MultiItem) and is_exact and given and rivals["given"].feasible):
         return _compare(rivals, solve(problem, method, **settings), notes)
     settings.setdefault("warm_start", given)
     best, own = solve(problem, method, **settings), rivals["given"]
@@ -97,7 +98,8 @@ def appraise(problem: Problem | Catalogue, plan: Any = None, method: str | None 
         best.status == "no_solution" or (best.status == "feasible" and own.total < (best.objective or 0))
     ):
         # Not every method takes a start, or has the time to.
-        bound = None if best.bound is None else min(best.bound, own.total)
+        bound = best.bound if (best.bound or 0) <= own.total else None
+        notes.append("the search found no cheaper plan than the given one")
         checked: Any = {"plan": given, "objective": own.total, "breakdown": own.breakdown, "verified": True}
         best = replace(best, status="feasible", bound=bound, **checked)
     return _compare(rivals, best, notes)

@@ -20,3 +20,8 @@ def test_without_time_the_best_found_is_no_dearer(problem, method):
     assert appraisal.optimum.solved
     assert appraisal.optimum.objective <= given.objective * (1 + 1e-9)
     assert not any("warm_start" in note for note in appraisal.notes)
+
+
+def test_a_named_heuristic_keeps_its_own_cost():
+    problem = MultiItem(items=[{"demand": [10, 10], "setup_cost": 100, "holding_cost": 1}], capacity=50)
+    assert appraise(problem, [[20, 0]], "mrp").optimum.objective == 200
