@@ -81,7 +81,12 @@ def settle_uncertainty(panel: Panel, given: dict[str, Any], *, usable: bool) -> 
             f"the forecast error of {whose(rows)} is very small: it was read in units, as {most[rows][0]:g} beside "
             f"a demand of {usual[rows][0]:g}; if it is a share, write it with % or as Demand CV"
         )
-    if (rows := is_used[:, 0] & has_cv & (forecast < demand).any(axis=1)).any():
+    if (rows := is_used[:, 0] & has_cv & ~forecast.any(axis=1)).any():
+        panel.notes.append(
+            f"the forecast error of {whose(rows)} is 0, as all demand was read as customers' orders; "
+            "give it in units, or list a forecast"
+        )
+    if (rows := is_used[:, 0] & has_cv & (forecast < demand).any(axis=1) & forecast.any(axis=1)).any():
         panel.notes.append(f"the forecast error of {whose(rows)} is a share of the demand that is not yet booked")
     if (rows := is_unrated & (sd > 0).any(axis=1)).any():
         panel.notes.append(f"the fill rate of {whose(rows)} was not used: there is a forecast error, but no demand")

@@ -172,6 +172,13 @@ def test_a_share_is_of_the_demand_that_is_not_booked(tmp_path):
     assert "error of 'pump' is a share of the demand that is not yet booked" in notes
 
 
+def test_a_share_of_nothing_but_orders_is_said_to_be_0(tmp_path):
+    folder = factory(tmp_path, "Forecast error,Fill rate", "20%,0.9", "8,0.9")
+    (folder / "demand.csv").unlink()
+    (folder / "customer_orders.csv").write_text("Item,Due,Quantity\npump,2027-01-05,500\nvalve,2027-01-12,30\n")
+    assert "error of 'pump' is 0, as all demand was read as customers' orders" in noted(folder)[1]
+
+
 def test_a_column_of_shares_is_not_also_said_to_be_in_units(tmp_path):
     shown = run("plan", factory(tmp_path, "Forecast error,Fill rate", "20%,0.9", "9%,0.9")).stderr
     assert ("as a share" in shown, "in its units" in shown) == (True, False)
