@@ -16,6 +16,8 @@ from .fields import Floats
 from .problem import Evaluation, Plan, Problem
 
 ROUNDING = 1e-12
+HUGE, REACH = 1e7, 1e4
+"""A figure only bars a choice if it is huge, and out of the reach of all ordinary ones: so many times the largest."""
 
 
 def slack(amounts: Any, scale: Any = 0.0) -> Any:

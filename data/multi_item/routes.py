@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..core.fields import Floats, per_period
+from ..core.rounding import HUGE, REACH
 from .changeovers import NOTHING, Changeovers, by_name, by_position
 from .plant import Integers, Plant
 
@@ -17,13 +18,13 @@ if TYPE_CHECKING:
     from .problem import MultiItem
 
 
-_LEAST_BAR, _BAR_RATIO = 1e6, 1e4
+_SURE_BAR = 1e15  # where no ordinary figure gives a measure
 
 
-def _without_bars(matrix: Floats) -> Floats:
+def _without_bars(matrix: Floats, others: Floats) -> Floats:
     """An entry that is huge beside all ordinary ones bars a changeover, and counts as the largest of those."""
-    largest = matrix[matrix < _LEAST_BAR].max(initial=0)
-    return np.where((matrix >= max(_LEAST_BAR, _BAR_RATIO * largest)) & (largest > 0), largest, matrix)
+    largest = max(table[table < HUGE].max(initial=0) for table in (matrix, others))
+    return np.where(matrix >= (max(HUGE, REACH * largest) if largest else _SURE_BAR), largest, matrix)
 
 
 class Schedule(NamedTuple):
@@ -228,8 +229,8 @@ class Routes:
         time, cost = self.plant.setup_time.copy(), self.plant.setup_cost.copy()
         for machine, own in self.changeovers.items():
             others, first = max(len(own.routes) - 1, 1), np.less(own.routes, len(cost))
-            rows, given = np.compress(first, own.routes), _without_bars(own.given_cost[:-1])[:, first]
-            time[machine, rows] = _without_bars(own.time[:-1])[:, first].sum(axis=0) / others
+            rows, given = np.compress(first, own.routes), _without_bars(own.given_cost[:-1], own.own_cost)[:, first]
+            time[machine, rows] = _without_bars(own.time[:-1], own.time[-1])[:, first].sum(axis=0) / others
             spared = cost[rows] * np.isnan(given).sum(axis=0)[:, None]
             cost[rows] = (np.outer(np.nansum(given, axis=0), own.weight) + spared) / others
         return replace(self.plant, setup_time=time, setup_cost=cost)

@@ -19,6 +19,8 @@ item is its own group, with `made_alone` the part of a lot that is made on such 
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
 from itertools import permutations
 from typing import Any
 
@@ -27,6 +29,7 @@ import pyomo.environ as pyo
 from scipy.cluster.hierarchy import fcluster, linkage
 
 from ...data.core.fields import Floats
+from ...data.core.rounding import REACH
 from ...data.multi_item import MultiItem
 from ...data.multi_item.changeovers import NOTHING
 from ...data.multi_item.routes import Routes
@@ -41,17 +44,20 @@ _WINDOW = 4  # of the (l,S) inequalities; twice that unless the items are many
 
 def family_relaxation(problem: MultiItem) -> Model:
     """Only its LP is of use: no plan can be read from it."""
-    model = echelon_model(problem, _WINDOW if len(problem.items) > 50 else 2 * _WINDOW, _add_sequences_of_groups)
-    routes = Routes.of(problem)
+    routes, window = Routes.of(problem), _WINDOW if len(problem.items) > 50 else 2 * _WINDOW
+    longest = REACH * (routes.plant.capacity + routes.plant.overtime_limit).max()
+    model = echelon_model(problem, window, partial(_add_sequences_of_groups, longest=longest))
     for number, one in zip(routes.changeovers, machines_of(problem, routes), strict=True):
         if len(model.sequences[one.name].members) == len(one.items) and not one.changeovers.one_item_per_period:
             _add_carried_through(model, model.sequences[one.name], one, routes, number)
     return model
 
 
-def _add_sequences_of_groups(model: Model, machines: Sequence[Machine]) -> None:
+def _add_sequences_of_groups(model: Model, machines: Sequence[Machine], longest: float) -> None:
+    """A time that bars a changeover counts as `longest`, which an LP can still take."""
     model.sequences = pyo.Block([one.name for one in machines])
-    for one in machines:
+    for given in machines:
+        one = given._replace(changeovers=replace(given.changeovers, time=given.changeovers.time.clip(max=longest)))
         most = int((_MOST_PAIRS / len(machines) / len(model.periods)) ** 0.5)
         _add_machine(model, model.sequences[one.name], one, _groups(one, max(most, 1)))
 

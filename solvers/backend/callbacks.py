@@ -33,6 +33,12 @@ def whole_problem(form: MatrixForm, *, bound_at_most: float = inf) -> AbstractCo
     return holding(_whole, (form, bound_at_most))
 
 
+def in_place_of(form: MatrixForm, copy: MatrixForm) -> AbstractContextManager[object]:
+    """A copy with the same solutions is the whole problem, if the form is."""
+    whole, ceiling = _whole.get()
+    return holding(_whole, (copy if form is whole else whole, ceiling))
+
+
 @contextmanager
 def running(form: MatrixForm) -> Iterator[None]:
     """Around a solver's run on `form`, perhaps rescaled, which is silent unless that is the whole problem."""

@@ -8,6 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from ...data.core.fields import Floats
+from ...data.core.rounding import HUGE, REACH
 from ...formulations.core.matrix_form import MatrixForm, SolverResult
 from ..core.deadline import Deadline
 from ..core.settings import Settings
@@ -16,9 +17,7 @@ from .options import objective_scale
 
 Solve = Callable[[MatrixForm, Settings], SolverResult]
 
-_HUGE = 1e7  # from here on, rounding in presolve can pass the solver's tolerance
-_REACH = 1e4  # from the largest cost that a solution pays to the largest that the solver is shown
-_LEAST_SEEN, _WELL_SEEN = 0.1, 100  # that paid cost, once it is scaled
+_LEAST_SEEN, _WELL_SEEN = 0.1, 100  # the largest cost that a solution pays, once it is scaled
 _LONG = 1e6
 _NOISE = 1e-9
 _ROUNDS = 5
@@ -40,6 +39,7 @@ def run_scaled(
 
 def capped_lp(solve: Solve, form: MatrixForm, settings: Settings) -> tuple[MatrixForm, float]:
     """The form's LP with its huge costs capped, for bounds, and the scale of those costs."""
+    form = without_barred(form)
     cost, scale = _capped(form.cost, form.lower, _likely_paid(form.cost) and _paid_by_lp(solve, form, settings))
     return replace(form.relaxed(), cost=cost), scale
 
@@ -65,8 +65,8 @@ def with_capped_costs(
             break
         found.append(values := np.where(is_capped & (np.abs(result.values) <= _NOISE), 0.0, result.values))
         paid = _largest_paid(cost, values)
-        is_blurred = np.abs(shown).max() > _REACH * paid > 0 and (
-            scale * paid < _LEAST_SEEN or scale * shown[lower >= 0].max(initial=0) > max(_HUGE, _REACH * scale * paid)
+        is_blurred = np.abs(shown).max() > REACH * paid > 0 and (
+            scale * paid < _LEAST_SEEN or scale * shown[lower >= 0].max(initial=0) > max(HUGE, REACH * scale * paid)
         )
         if not (is_blurred or values[is_capped].any()):
             return replace(result, values=values)
@@ -83,16 +83,16 @@ def with_capped_costs(
 
 def _capped(cost: Floats, lower: Floats, paid: float) -> tuple[Floats, float]:
     """No solution is dearer under these costs, so their bounds hold."""
-    if not np.abs(cost).max(initial=0) > _REACH * paid > 0:
+    if not np.abs(cost).max(initial=0) > REACH * paid > 0:
         return cost, objective_scale(cost)
-    cost = np.where(lower >= 0, np.minimum(cost, _REACH * paid), cost)
+    cost = np.where(lower >= 0, np.minimum(cost, REACH * paid), cost)
     return cost, float(2.0 ** np.floor(np.log2(min(_WELL_SEEN / paid, 1e12 / np.abs(cost).max()))))
 
 
 def _likely_paid(cost: Floats) -> float:
     """The largest cost that is not huge, if a huge one is out of its reach; or else 0."""
-    ordinary = float(np.abs(cost[np.abs(cost) < _HUGE]).max(initial=0))
-    return ordinary if cost.max(initial=0) >= max(_HUGE, _REACH * ordinary) else 0.0
+    ordinary = float(np.abs(cost[np.abs(cost) < HUGE]).max(initial=0))
+    return ordinary if cost.max(initial=0) >= max(HUGE, REACH * ordinary) else 0.0
 
 
 def _paid_by_lp(solve: Solve, form: MatrixForm, settings: Settings) -> float:

@@ -10,7 +10,7 @@ from ...formulations.core.matrix_form import MatrixForm, SolverResult
 from ..core.branch_and_bound import BranchAndBound
 from ..core.deadline import Deadline, overtime, uninterrupted
 from ..core.settings import TOLERANCE, Settings, same_cost
-from .callbacks import report_run, running
+from .callbacks import in_place_of, report_run, running
 from .conditioning import Conditioning
 from .highs import run_highs
 from .huge_figures import without_barred
@@ -30,7 +30,10 @@ def optimise(form: MatrixForm, settings: Settings, start: Floats | None = None, 
     if not len(form.cost):  # solvers give no answer to a model without variables
         holds = (form.row_lower <= 0).all() and (form.row_upper >= 0).all()
         return SolverResult("optimal", np.zeros(0), form.offset) if holds else SolverResult("infeasible")
-    deadline, ways = Deadline(settings), Conditioning(form := without_barred(form))
+    if (smaller := without_barred(form)) is not form:
+        with in_place_of(form, smaller):
+            return optimise(smaller, settings, start, tight=tight)
+    deadline, ways = Deadline(settings), Conditioning(form)
     incumbent = None if start is None else _completed(form, ways, deadline, start)
     if start is not None:
         settings, start = deadline.remaining(), None if _open_integers(form, start).any() else start

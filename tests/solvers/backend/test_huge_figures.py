@@ -5,9 +5,11 @@ from functools import cache
 import pytest
 
 from lotsmith import MultiItem, build, solve
+from lotsmith.data.multi_item.routes import Routes
 from lotsmith.formulations.core.compiling import compile_model
 from lotsmith.formulations.multi_item.families import family_relaxation
 from lotsmith.solvers.core.deadline import Deadline
+from lotsmith.solvers.core.progress import watch
 from lotsmith.solvers.core.settings import Settings
 from lotsmith.solvers.multi_item.sequencing.mip_bound import family_bounds
 from tests.backend_support import EVERY
@@ -74,6 +76,22 @@ def test_the_family_bound_is_as_with_a_modest_bar():
     forms = (compile_model(family_relaxation(MultiItem(**barred("changeover_cost", bar)))) for bar in (1000, 1e30))
     modest, huge = (max(family_bounds(form, Deadline(Settings()))) for form in forms)
     assert 0 < huge == pytest.approx(modest)
+
+
+def test_a_barred_time_leaves_a_family_bound_and_live_progress():
+    problem, costs = MultiItem(**barred("changeover_time", 1e30)), []
+    least = optimum("changeover_time")
+    assert least / 2 < max(family_bounds(compile_model(family_relaxation(problem)), Deadline(Settings()))) <= least
+    with watch(lambda progress: costs.append(progress.cost)):
+        solve(problem, "big_m")
+    assert pytest.approx(least) in costs
+
+
+@pytest.mark.parametrize("setup_cost", [0, 50])
+def test_a_lone_bar_is_no_part_of_a_mean_setup(setup_cost):
+    items = [{"name": name, "demand": [1], "setup_cost": setup_cost, "holding_cost": 1} for name in "abc"]
+    problem = MultiItem(items=items, capacity=9, changeover_cost={"a": {"b": 1e20}})
+    assert Routes.of(problem).mean_setups().setup_cost.ravel().tolist() == [setup_cost] * 3
 
 
 def test_a_barred_changeover_that_is_needed_leaves_no_plan():
