@@ -1,15 +1,17 @@
 """Changeovers on parallel lines: the default method beside the textbook model in HiGHS, with one thread each.
 
-Usage: bench_changeovers.py [PART[:METHOD]...]. A part is lines-1, lines-3, drawn-1, drawn-3 (seeded problems like
-those) or families. A method is hybrid, big_m or, for families, lots_first. By default all of them run.
+Usage: bench_changeovers.py [PART[:METHOD]...]. A part is cases, lines-1, lines-3, drawn-1, drawn-3 (seeded problems
+like those) or families. A method is hybrid, big_m or, for families, lots_first. By default all run.
 """
 
+import json
 import sys
+from functools import partial
 from time import perf_counter
 from typing import NamedTuple
 
 import numpy as np
-from measure import PUBLIC_DATA, isolated, report
+from measure import CASES, PUBLIC_DATA, isolated, report, timed
 
 from lotsmith import MultiItem, SizeLimitError, generate, load, solve
 from lotsmith.data.multi_item.routes import Routes
@@ -97,8 +99,21 @@ def sequenced(problem: MultiItem, routes: Routes, lots: np.ndarray) -> dict[str,
     return found
 
 
+def cases(pattern: str, methods: tuple[str, ...]) -> None:
+    for path in sorted(CASES.glob(pattern)):
+        case = json.loads(path.read_text())
+        problem, cost = MultiItem(**case["problem"]), case["expect"]["objective"]
+        runs = [timed(partial(solve, problem, method, threads=1)) for method in methods]
+        met = all(one.status == "optimal" and abs(one.objective / cost - 1) <= case["rel_tol"] for _, one in runs)
+        measured = "; ".join(f"{one.method} {one.objective:,.2f}, {seconds:.1f} s" for seconds, one in runs)
+        report(path.stem, measured, f"{cost:,}", met)
+
+
 def main() -> None:
-    for part, _, chosen in (argument.partition(":") for argument in sys.argv[1:] or GAPS):
+    for part, _, chosen in (argument.partition(":") for argument in sys.argv[1:] or ["cases", *GAPS]):
+        if part == "cases":
+            cases("changeovers-*.json", ("hybrid", "big_m", "sequence_recursion"))
+            continue
         target, costs = GAPS[part], {}
         for method in [chosen] if chosen else ["hybrid", "big_m", *["lots_first"] * (part == "families")]:
             memory, (cost, bound, first_plan, seconds) = isolated(run, part, method)

@@ -7,6 +7,7 @@ import sys
 from typing import Any
 
 import numpy as np
+from bench_changeovers import cases
 from measure import isolated, report, timed
 
 import lotsmith
@@ -66,6 +67,7 @@ def run(name: str, seconds: float, textbook: bool) -> tuple[str, float]:
 
 if __name__ == "__main__":
     seconds = float(sys.argv[1]) if sys.argv[1:] else 120.0
+    cases("uncertain-joint-*.json", ("decomposition", "scenario_tree", "scenario_paths"))
     for name in sys.argv[2:] or INSTANCES:
         what = f"{name}, {len(instance(**INSTANCES[name]).tree()):,} nodes"
         memory, (text, gap) = isolated(run, name, seconds, False)
