@@ -13,7 +13,7 @@ from scipy.special import ndtri
 
 from lotsmith import MultiItem, MultiItemPlan, Solution, generate, load, simulate, solve
 
-PROTOTYPE = {"G30": 66_186, "G53": 116_450, "G57": 248_017}
+MOST_COST = {"G30": 66_186, "G53": 116_450, "G57": 248_017}
 RUNS, MEMORY = 100_000, 2_000
 OTHERS_SECONDS, TUNING_ROUNDS = 10, 6
 
@@ -68,7 +68,7 @@ def cases() -> None:
 
 
 def others() -> None:
-    for name in (path.stem for path in trigeiro_files() if path.stem not in PROTOTYPE):
+    for name in (path.stem for path in trigeiro_files() if path.stem not in MOST_COST):
         report(name, str(run(name, None, OTHERS_SECONDS)))
 
 
@@ -115,9 +115,9 @@ def worth() -> None:
 
 
 if __name__ == "__main__":
-    for part in sys.argv[1:] or ["cases", *PROTOTYPE, "large", "tight", "others", "worth"]:
-        if part in PROTOTYPE:
-            beside_textbook(part, 60, 0.003, PROTOTYPE[part])
+    for part in sys.argv[1:] or ["cases", *MOST_COST, "large", "tight", "others", "worth"]:
+        if part in MOST_COST:
+            beside_textbook(part, 60, 0.003, MOST_COST[part])
         elif part in ("large", "tight"):
             beside_textbook(part, 120, 0.02)
         else:
