@@ -98,6 +98,11 @@ ProblemT = TypeVar("ProblemT", bound=Problem, covariant=True, default=Problem)
 _Costed = TypeVar("_Costed", contravariant=True)
 
 
+def unmet_need(problem: Problem, needs: frozenset[str]) -> str:
+    """The features of which a method needs one, in words, if the problem has none of them."""
+    return " or ".join(sorted(needs)) if needs and needs.isdisjoint(problem.features()) else ""
+
+
 class Answerable(Protocol[_Costed, ProblemT]):
     """Any problem, in the form from which type checkers learn its class and its plan's."""
 

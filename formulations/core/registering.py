@@ -9,6 +9,7 @@ from ...data.core.errors import InputError, unknown_name
 from ...data.core.fields import PerPeriod
 from ...data.core.kinds import TREE_KINDS
 from ...data.core.options import option_names
+from ...data.core.problem import unmet_need
 from ...data.rules.ready_made import READY_MADE
 from ...data.rules.traits import LIMITS, Column, Entry, Figure, Rule
 from .building import build
@@ -118,5 +119,5 @@ def _own_rule(function: Extender, kinds: frozenset[str], traits: Mapping[str, An
 def _confirm(problem: Any, entries: Iterable[Entry]) -> None:
     """Building the smallest model holds each rule to its traits."""
     on_tree = formulations_of(problem.kind).get("scenario_tree")
-    name = on_tree.name if on_tree and on_tree.needs <= problem.features() else "big_m"
+    name = on_tree.name if on_tree and not unmet_need(problem, on_tree.needs) else "big_m"
     build(problem.model_copy(update={"extensions": tuple(entries)}), name)

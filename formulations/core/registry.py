@@ -7,7 +7,7 @@ from typing import Any, Generic, Literal, Protocol, TypeVar
 from ...data.core.errors import InputError, UnsupportedError, unknown_name
 from ...data.core.kinds import find_family
 from ...data.core.plugins import full_name, load_installed_plugins
-from ...data.core.problem import PlanT, Problem, ProblemT
+from ...data.core.problem import PlanT, Problem, ProblemT, unmet_need
 
 Model = Any
 """A `pyomo.environ.ConcreteModel`. Pyomo has no type annotations."""
@@ -49,8 +49,8 @@ class Formulation:
         """Why this formulation cannot model `problem`, if it cannot."""
         if missing := problem.features() - self.supports:
             return f"{self.name} does not support {', '.join(sorted(missing))}"
-        if self.needs and self.needs.isdisjoint(problem.features()):
-            return f"{self.name} is for problems with {' or '.join(sorted(self.needs))}"
+        if need := unmet_need(problem, self.needs):
+            return f"{self.name} is for problems with {need}"
         if problem.extensions and not self.extensible and "extensions" not in self.supports:
             return f"{self.name} is not extensible, and the problem has extensions"
         return None

@@ -7,7 +7,7 @@ from typing import Any, ClassVar, Literal, NamedTuple, TypeVar
 from ...data.core.errors import InputError
 from ...data.core.kinds import find_family
 from ...data.core.plugins import full_name
-from ...data.core.problem import Plan, Problem
+from ...data.core.problem import Plan, Problem, unmet_need
 from ...data.core.solution import Solution, Status
 from ...formulations.core.registry import Role, formulations_of
 from .deadline import Deadline
@@ -57,8 +57,8 @@ class Method:
         """Why this method cannot solve `problem`, if it cannot."""
         used = problem.features() | ({"extensions"} if problem.extensions else set())
         missing = used - self.supports
-        if not missing and self.needs and self.needs.isdisjoint(used):
-            return f"{self.name} is for problems with {' or '.join(sorted(self.needs))}"
+        if not missing and (need := unmet_need(problem, self.needs)):
+            return f"{self.name} is for problems with {need}"
         return f"{self.name} does not support {', '.join(sorted(missing))}" if missing else None
 
 

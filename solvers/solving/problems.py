@@ -13,7 +13,7 @@ from typing import Any, NoReturn
 from ...data.core.errors import InputError, SizeLimitError, UnboundedError, UnsupportedError, unknown_name
 from ...data.core.options import call_with_options, option_names
 from ...data.core.plugins import load_installed_families
-from ...data.core.problem import Answerable, Plan, PlanT, Problem, ProblemT
+from ...data.core.problem import Answerable, Plan, PlanT, Problem, ProblemT, unmet_need
 from ...data.core.rounding import cleaned
 from ...data.core.solution import Solution
 from ...data.lot_sizing.catalogue import Catalogue
@@ -181,8 +181,7 @@ def methods_of(kind: str) -> dict[str, Method | Formulation]:
 
 def methods_for(problem: Problem) -> dict[str, Method | Formulation]:
     """Those of its kind, but for any that `needs` a feature which the problem does not have."""
-    used = problem.features()
-    return {name: one for name, one in methods_of(problem.kind).items() if not one.needs or one.needs & used}
+    return {name: one for name, one in methods_of(problem.kind).items() if not unmet_need(problem, one.needs)}
 
 
 def find_method(kind: str, name: str) -> Method | Formulation:
