@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from ..forecasting.items import SALES_KINDS, SalesItem, in_own_names
 from ..lot_sizing import LotSizing
 from ..lot_sizing.catalogue import Catalogue
 from ..multi_item import Item, MultiItem
+from ..multi_item.problem import UncertaintyStrategy
 from ..rules.items import with_rules_as_extensions
 from ..rules.traits import columns
 from .forecast_error import service_rules, settle_uncertainty
@@ -46,9 +47,7 @@ def read_demand_table(
         raise InputError(f"a table gives one of {kinds}, and not {kind!r}; write a problem file")
     request, given = request_for(options, given)
     if details is not None and kind != "multi_item":
-        details.strategy = checked_value(
-            "strategy", Literal["static", "static_dynamic"], given.pop("strategy", "static")
-        )
+        details.strategy = checked_value("strategy", UncertaintyStrategy, given.pop("strategy", "static"))
     panel, chosen = read_panel(
         content, replace(request, with_lines=details is not None, reach=details.reach if details else ())
     )

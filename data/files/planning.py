@@ -13,6 +13,7 @@ from ..core.problem import Problem
 from ..lot_sizing import LotSizing
 from ..lot_sizing.catalogue import Catalogue
 from ..multi_item import Item, MultiItem
+from ..multi_item.problem import UncertaintyStrategy
 from .forecast_error import service_rules, split_off_uncertainty
 from .tables.open_orders import DemandLine
 from .tables.panel import Panel
@@ -35,7 +36,7 @@ class Details:
     frozen: int = 0
     uncertainty: Catalogue | None = None
     """The forecast errors and service targets of a table of single items."""
-    strategy: Any = "static"
+    strategy: UncertaintyStrategy = "static"
     """Of those items."""
 
 

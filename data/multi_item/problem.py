@@ -39,6 +39,7 @@ if TYPE_CHECKING:
 OPENING_STATE = ("initial_backlog", "initial_setup", "allow_final_backlog", "firm_orders")
 """The features of a factory that is already running."""
 
+UncertaintyStrategy = Literal["static", "static_dynamic"]
 ROUTING = ("changeovers", "one_item_per_period", "alternatives")
 """The features under which a plan also says where, or in which order, its lots are made."""
 
@@ -73,7 +74,7 @@ class MultiItem(Problem):
     """Whether a machine keeps one setup across the end of a period."""
     allow_final_backlog: bool = False
     """Whether an item with a backlog cost, and no final inventory, may still owe after the last period."""
-    strategy: Literal["static", "static_dynamic"] = "static"
+    strategy: UncertaintyStrategy = "static"
     """What is fixed at the start for items with uncertain demand: setups and lots, or setups and order-up-to levels."""
     discount: Discount = 1.0
     period_labels: Coerced[tuple[str, ...]] | None = None
