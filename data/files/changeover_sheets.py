@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 from ..core.errors import InputError, unknown_name
 from .factory_sheets import note_time_unit
-from .list_sheet import Sheet, has_header, meaning_of, spellings
+from .list_sheet import Sheet, has_header, meaning_of, spellings, spelt
 from .notes import Notes, listed
 from .options import TableOptions
 from .tables.dates import is_period
@@ -128,7 +128,7 @@ class ChangeoverReader:
 
     def _known(self, label: str) -> str | None:
         label = " ".join(label.split())
-        return self.spelling.get(label) or self.spelling.get(label.casefold())
+        return spelt(label, self.spelling)
 
     def _list(self, grid: Grid) -> tuple[Grid, list[str], str]:
         start = next(at for at, cells in enumerate(grid.rows) if has_header([cells], ["to"]))
@@ -191,7 +191,7 @@ class ChangeoverReader:
 
     def _machines_of(self, sheet: Sheet, titled: str) -> list[str]:
         cells, spelling = sheet.text("resource"), spellings(self.machines)
-        machines = [spelling.get(cell) or spelling.get(cell.casefold(), "") for cell in cells]
+        machines = [spelt(cell, spelling) or "" for cell in cells]
         for row, (cell, machine) in enumerate(zip(cells, machines, strict=True)):
             if not machine and cell.casefold() not in _ALL:
                 raise sheet.error(row, "resource", unknown_name("resource", cell, self.machines))

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from ..core.errors import InputError
-from .list_sheet import roles_of, spellings
+from .list_sheet import roles_of, spellings, spelt
 from .notes import Notes, routine
 from .tables.grid import Grid
 from .tables.header import is_title
@@ -47,9 +47,9 @@ def with_parents(grid: Grid, items: Sequence[str], notes: Notes) -> Grid:
         return grid
     names = {row: _LEADER.sub("", name, 1) if _LEADER.match(name) else str(name) for row, name in name_in.items()}
     spelling = spellings(items)
-    names = {row: spelling.get(name) or spelling.get(name.casefold(), name) for row, name in names.items()}
+    names = {row: spelt(name, spelling) or name for row, name in names.items()}
     given = {row: "" if above is None else rows[row][above] for row in body}
-    given = {row: spelling.get(name) or spelling.get(name.casefold(), name) for row, name in given.items()}
+    given = {row: spelt(name, spelling) or name for row, name in given.items()}
     level_of = {row: depth or 0 for row, depth in zip(body, depths, strict=True)}
     amount = {row: rows[row][roles.index("quantity")] if "quantity" in roles else "" for row in body}
     lists = _lists_of_parts(level_of, names, given)

@@ -1,7 +1,7 @@
 """A sheet that is a plain list, such as a bill of materials: what its columns mean, and their names and figures."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from itertools import pairwise
 from typing import Any
@@ -183,9 +183,9 @@ class Sheet:
         spelling = spellings(known)
         names = self.text(role, filled_down=filled_down)
         for row, name in enumerate(names):
-            if name and name not in spelling and name.casefold() not in spelling:
+            if name and spelt(name, spelling) is None:
                 raise self.error(row, role, unknown_name(what, name, set(spelling.values())))
-        return [name and (spelling.get(name) or spelling[name.casefold()]) for name in names]
+        return [spelt(name, spelling) or "" for name in names]
 
     def ticked(self, role: str, yes: str = "y", no: str = "n") -> list[bool]:
         """A column of yes or no, for which there may be further words. A blank is no."""
@@ -366,6 +366,11 @@ def _is_footnote(body: list[tuple[int, list[str]]]) -> bool:
         if number > before + 1 or len(max(cells).split()) > 4:
             return True
     return False
+
+
+def spelt(name: str, spelling: Mapping[str, str]) -> str | None:
+    """The name as some `spellings` have it, if they do."""
+    return spelling.get(name, spelling.get(name.casefold()))
 
 
 def spellings(names: Iterable[str]) -> dict[str, str]:

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..core.errors import InputError
 from .factory_sheets import POSITION, read_times
-from .list_sheet import Sheet, spellings
+from .list_sheet import Sheet, spellings, spelt
 from .notes import Notes, routine
 from .tables.left_out import columns_named
 from .tables.measures import Measures
@@ -30,7 +30,7 @@ def add_routings(
     uses = {name: [use] if use else [] for name, use in zip(names, own_times, strict=True)}
     advice = "for several alternatives, add a sheet 'alternatives' with a row for each Item and Resource"
     single, cells = spellings(resources), listing.text("alternative_resource")
-    is_one = (cell in single or cell.casefold() in single or not re.search("[;,]", cell) for cell in cells)
+    is_one = (spelt(cell, single) or not re.search("[;,]", cell) for cell in cells)
     listing.require("alternative_resource", is_one, f"it takes one machine; {advice}")
     if any(re.fullmatch(r"alt\w* \D+ ?\d+", plain(listing.table.names[column])) for column in listing.unused()):
         notes.append(advice)

@@ -11,7 +11,7 @@ from ..multi_item.costing import plan_of_schedule
 from ..multi_item.routes import Routes
 from ..multi_item.runs import JOINT, schedule_of_runs
 from .columns import Columns, columns_of
-from .list_sheet import meaning_of, spellings
+from .list_sheet import meaning_of, spellings, spelt
 from .notes import Notes, listed
 from .options import TableOptions
 from .schedules import saved_schedule
@@ -68,7 +68,7 @@ def _readings(pieces: list[str], spelling: dict[str, str], before: list[str]) ->
         yield before
     for end in range(1, len(pieces) + 1):
         text = JOINT.join(pieces[:end])
-        if (machine := spelling.get(text, spelling.get(text.casefold()))) is not None and machine not in before:
+        if (machine := spelt(text, spelling)) is not None and machine not in before:
             yield from _readings(pieces[end:], spelling, [*before, machine])
 
 
@@ -84,7 +84,7 @@ def _runs(
         periods = place_periods(labels, cells["period"])
     for at, quantity in enumerate(columns.numbers(headers["quantity"], 0).tolist()):
         own, place = {role: texts[at] for role, texts in cells.items()}, f"row {columns.rows[at]}"
-        if (name := spelling.get(own["item"]) or spelling.get(own["item"].casefold())) is None:
+        if (name := spelt(own["item"], spelling)) is None:
             raise InputError(f"{place}: {unknown_name('item', own['item'], rows)}")
         if periods[at] < 0:
             raise InputError(f"{place}: the problem has no period {own['period']!r}; its periods are {listed(known)}")
